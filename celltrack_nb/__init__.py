@@ -5,46 +5,47 @@ Only the names in an `__all__` of this package and of the subpackages it lists a
 
 from typing import TYPE_CHECKING
 
-from ._lazy import lazy_attributes
+from ._core import hooks, moved
+from ._core.lazy import lazy_attributes, lazy_function
 
 if TYPE_CHECKING:  # for editors and type checkers; at run time each name is imported on first use
     from . import analysis, detection, filters, gating, io, metrics, plots, reasoners, review, simulate
-    from .batch import track_batch
-    from .calibration import Calibration
-    from .detections import Detections
-    from .errors import InputError
+    from ._core.calibration import Calibration
+    from ._core.detections import Detections
+    from ._core.errors import InputError
+    from ._core.lineage import Lineage
+    from ._core.movie import Movie
+    from ._run.api import detect, link, track
+    from ._run.batch import track_batch
+    from ._run.project import Project
+    from ._run.settings import Settings
     from .io import read_movie
-    from .lineage import Lineage
-    from .movie import Movie
-    from .pipeline import detect, link, track
-    from .project import Project
-    from .settings import Settings
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Calibration": "calibration",
-    "Detections": "detections",
-    "InputError": "errors",
-    "Lineage": "lineage",
-    "Movie": "movie",
-    "Project": "project",
-    "Settings": "settings",
+    "Calibration": "_core.calibration",
+    "Detections": "_core.detections",
+    "InputError": "_core.errors",
+    "Lineage": "_core.lineage",
+    "Movie": "_core.movie",
+    "Project": "_run.project",
+    "Settings": "_run.settings",
     "analysis": "",
-    "detect": "pipeline",
+    "detect": "_run.api",
     "detection": "",
     "filters": "",
     "gating": "",
     "io": "",
-    "link": "pipeline",
+    "link": "_run.api",
     "metrics": "",
     "plots": "",
     "read_movie": "io",
     "reasoners": "",
     "review": "",
     "simulate": "",
-    "track": "pipeline",
-    "track_batch": "batch",
+    "track": "_run.api",
+    "track_batch": "_run.batch",
 }
 __all__ = [
     "Calibration",
@@ -71,6 +72,11 @@ __all__ = [
     "track_batch",
 ]
 __getattr__ = lazy_attributes(__name__, _HOMES)
+
+hooks.summary_html = lazy_function("celltrack_nb._project.display", "summary_html")
+hooks.open_project = lazy_function("celltrack_nb", "Project.open")
+hooks.evaluate = lazy_function("celltrack_nb.metrics", "evaluate")
+moved.keep_importable(__name__)
 
 
 def __dir__() -> list[str]:

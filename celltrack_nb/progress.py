@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from .errors import Stopped
+from ._core.errors import Stopped
 
 T = TypeVar("T")
 Listener = Callable[[str, int, int | None], None]

@@ -11,15 +11,16 @@ import pytest
 SHARED = Path(os.environ.get("CELLTRACK_SHARED", Path(__file__).parents[2] / "shared"))
 DATA = SHARED / "data"
 
-# In CI a missing folder must fail the tests, not skip them.
-needs_data = pytest.mark.skipif(
-    not DATA.is_dir() and not os.environ.get("CELLTRACK_NO_SKIPS"), reason=f"no real data in {DATA}"
-)
-
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-needs_chromium = pytest.mark.skipif(
-    not CHROMIUM and not os.environ.get("CELLTRACK_NO_SKIPS"), reason="Chromium is not installed"
-)
+
+
+def needs(found, reason):
+    """Skips a test that lacks something, but not in CI, where that must fail it."""
+    return pytest.mark.skipif(not found and not os.environ.get("CELLTRACK_NO_SKIPS"), reason=reason)
+
+
+needs_data = needs(DATA.is_dir(), f"no real data in {DATA}")
+needs_chromium = needs(CHROMIUM, "Chromium is not installed")
 
 LINKING_CASES = {
     "worm-embryo-a": ("worm-embryo-a", 1, False),

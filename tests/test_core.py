@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from celltrack_nb import Calibration, Detections, InputError, Lineage
-from celltrack_nb.masks import Masks, Runs
+from celltrack_nb._core.masks import Masks, Runs
 from celltrack_nb.reasoners import Reasoner
 from celltrack_nb.steps import Step, setting
 

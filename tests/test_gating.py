@@ -4,10 +4,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import ks_2samp
 
-from celltrack_nb import gating, plots, simulate
-from celltrack_nb.calibration import Calibration
-from celltrack_nb.detections import Detections
-from celltrack_nb.errors import InputError
+from celltrack_nb import Calibration, Detections, InputError, gating, plots, simulate
 from celltrack_nb.reasoners import Nearest, Nenia
 
 

@@ -5,7 +5,7 @@ the table starts with `condition`, and with `movie` (counted from 0) unless the 
 `table.attrs["units"]` gives the unit of each column that has one.
 """
 
-from .._lazy import lazy_attributes
+from .._core.lazy import lazy_attributes
 
 _HOMES = {
     "cycles": "_cycles",
@@ -26,8 +26,14 @@ _HOMES = {
     "survival": "_cycles",
     "traces": "_traces",
 }
+_FOR_PLOTS = {
+    "ALIGNMENTS": "_traces",
+    "correlation_of": "_sisters",
+    "median_cycle": "_cycles",
+    **dict.fromkeys(("FATES", "cells_in", "clones", "fates_of", "frames_between"), "_fates"),
+}
 __all__ = list(_HOMES)
-__getattr__ = lazy_attributes(__name__, _HOMES)
+__getattr__ = lazy_attributes(__name__, _HOMES | _FOR_PLOTS)
 
 
 def __dir__() -> list[str]:

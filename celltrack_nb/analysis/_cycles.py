@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..lineage import Lineage
-from ._cells import frame_range, life_table
-from ._study import Data, Study
+from .._core.cell_tables import Data, frame_range, life_table
+from .._core.lineage import Lineage
+from ._study import Study
 
 
 def cycles(data: Data) -> pd.DataFrame:

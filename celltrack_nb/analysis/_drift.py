@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..lineage import Lineage
-from ._cells import frame_range, measured_cells, need_lineage
-from ._study import Data, Study
+from .._core.cell_tables import Data, frame_range, measured_cells, need_lineage
+from .._core.lineage import Lineage
+from ._study import Study
 
 _WEAK = 1e-8
 

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..lineage import Lineage, roots
-from ._cells import cell_table, frame_range, life_table, mothers, need_lineage
-from ._study import Data, Study
+from .._core.cell_tables import Data, cell_table, frame_range, life_table, mothers, need_lineage
+from .._core.errors import InputError
+from .._core.lineage import Lineage, roots
+from ._study import Study
 
 FATES = ("divided", "undivided", "lost")
 

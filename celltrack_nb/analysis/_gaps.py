@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..lineage import Lineage
-from ._cells import is_interpolated, need_lineage
+from .._core.cell_tables import is_interpolated, need_lineage
+from .._core.detections import appended, next_id
+from .._core.lineage import Lineage
 
 
 def fill_gaps(lineage: Lineage) -> Lineage:
@@ -48,11 +49,8 @@ def fill_gaps(lineage: Lineage) -> Lineage:
 
     real = detections.table.assign(interpolated=is_interpolated(detections.table))
     added = pd.DataFrame(place[len(real) :], columns=["frame", *axes]).assign(interpolated=True)
-    added["id"] = _highest_id(lineage) + 1 + np.arange(len(added))
-    if len(added):
-        exact = [name for name in detections.features if name not in added and real[name].dtype.kind in "iub"]
-        real[exact] = real[exact].convert_dtypes()  # or the empty cells would turn them into floats
-    table = pd.concat([real, added.astype({"frame": int})], ignore_index=True)
+    added["id"] = next_id(detections) + np.arange(len(added))
+    table = appended(real, added.astype({"frame": int}))
     filled = detections.with_table(table)
     new_row = filled.rows_of(table["id"].to_numpy())
     order = np.argsort(new_row)
@@ -63,10 +61,3 @@ def fill_gaps(lineage: Lineage) -> Lineage:
         kept=np.append(lineage.kept, np.ones(len(added), bool))[order],
         confidence=None if lineage.confidence is None else confidence[order],
     )
-
-
-def _highest_id(lineage: Lineage) -> int:
-    """Masks may still hold objects whose rows were removed, and a new row must not inherit their outline."""
-    masks = lineage.detections.masks
-    labels = [runs.label.max(initial=0) for runs in masks.runs.values()] if masks else []
-    return int(max([lineage.detections.ids.max(initial=0), *labels]))

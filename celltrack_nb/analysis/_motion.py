@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..lineage import Lineage
-from ._cells import measured_cells
-from ._study import Data, Study
+from .._core.cell_tables import Data, measured_cells
+from .._core.lineage import Lineage
+from ._study import Study
 
 
 def steps(data: Data) -> pd.DataFrame:

@@ -6,12 +6,12 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core.cell_tables import Data, measured_cells
+from .._core.errors import InputError
+from .._core.lineage import Lineage
 from ..progress import checkpoint
-from ._cells import measured_cells
 from ._fits import fit_lines, fit_powers
-from ._study import Data, Study
+from ._study import Study
 
 
 def msd(data: Data, *, max_lag: int = 100, min_length: int = 2, per_track: bool = False) -> pd.DataFrame:

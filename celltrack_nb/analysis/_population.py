@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..lineage import Lineage
-from ._cells import frame_range, life_table
+from .._core.cell_tables import Data, frame_range, life_table
+from .._core.lineage import Lineage
 from ._fits import fit_lines
-from ._study import Data, Study
+from ._study import Study
 
 
 def growth(data: Data) -> pd.DataFrame:

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..lineage import Lineage
-from ._cells import feature_unit, measured_cells, numeric_feature
+from .._core.cell_tables import Data, feature_unit, measured_cells, numeric_feature
+from .._core.lineage import Lineage
 from ._cycles import cycles_of
 from ._motion import motion_of
-from ._study import Data, Study
+from ._study import Study
 
 _OF_TRACKS = ("cycle_time", "speed", "straightness")
 

@@ -1,20 +1,17 @@
 """Several movies under several conditions, in the same units."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..detections import Detections
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core.cell_tables import Data
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.lineage import Lineage
+from .._core.units import conversion
 from ..progress import checkpoint
-
-Data = Lineage | Sequence[Lineage] | Mapping[str, Lineage | Sequence[Lineage]]
-
-_MICROMETRES = {"nm": 1e-3, "µm": 1, "μm": 1, "um": 1, "micron": 1, "mm": 1e3}
-_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "hr": 3600}
 
 
 class Study:
@@ -72,8 +69,8 @@ def _in_units_of(first: Lineage, lineage: Lineage) -> Lineage:
         raise InputError("2D and 3D movies cannot be measured together; give them separately.")
     if (own.length_unit, own.time_unit) == (wanted.length_unit, wanted.time_unit):
         return lineage
-    longer = _factor(own.length_unit, wanted.length_unit, _MICROMETRES)
-    interval = own.interval * _factor(own.time_unit, wanted.time_unit, _SECONDS)
+    longer = _factor(own.length_unit, wanted.length_unit)
+    interval = own.interval * _factor(own.time_unit, wanted.time_unit)
     calibration = replace(wanted, spacing=tuple(np.multiply(own.spacing, longer)), interval=interval)
     table = cells.table
     if "area" in table:
@@ -81,12 +78,10 @@ def _in_units_of(first: Lineage, lineage: Lineage) -> Lineage:
     return replace(lineage, detections=Detections(table, calibration, masks=cells.masks, movie=cells.movie))
 
 
-def _factor(unit: str, wanted: str, sizes: Mapping[str, float]) -> float:
-    if unit == wanted:
-        return 1
-    if unit not in sizes or wanted not in sizes:
+def _factor(unit: str, wanted: str) -> float:
+    if (ratio := conversion(unit, wanted)) is None:
         raise InputError(
             f"One movie is in '{wanted}' and another in '{unit}', so they cannot be compared; "
             "give each its pixel size and frame interval."
         )
-    return sizes[unit] / sizes[wanted]
+    return ratio

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ..lineage import Lineage
+from .._core.cell_tables import Data
+from .._core.lineage import Lineage
 from ._cycles import median_cycle, survival
 from ._motion import motion_of
 from ._msd import diffusion
 from ._population import doubling
-from ._study import Data, Study
+from ._study import Study
 
 
 def summary(data: Data) -> pd.DataFrame:

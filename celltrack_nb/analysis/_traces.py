@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..lineage import Lineage
-from ..masks import NO_RUNS
+from .._core.cell_tables import Data, feature_unit, life_table, measured_cells, numeric_feature
+from .._core.errors import InputError
+from .._core.lineage import Lineage
+from .._core.masks import NO_RUNS
 from ..progress import counted
-from ._cells import feature_unit, life_table, measured_cells, numeric_feature
-from ._study import Data, Study
+from ._study import Study
 
 ALIGNMENTS = {"movie": "time", "birth": "time since birth", "division": "time from division"}
 _OF_PIXELS = ("intensity", "total_intensity")

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ..errors import InputError, Stopped
+from .._core.errors import InputError, Stopped
 from .arguments import parser
 
 FAILED, INTERRUPTED = 1, 130

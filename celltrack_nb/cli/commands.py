@@ -15,8 +15,8 @@ from typing import Any
 
 import celltrack_nb as ct
 
-from .. import bars
-from ..errors import InputError
+from .._core.errors import InputError
+from .._run import bars
 
 
 def run(options: Namespace) -> int:
@@ -50,7 +50,7 @@ def _serve(options: Namespace) -> int:
 
 
 def _track(options: Namespace) -> int | None:
-    from ..parallel import using
+    from .._parallel import using
 
     if len(options.inputs) > 1:
         return _track_batch(options)
@@ -62,8 +62,8 @@ def _track(options: Namespace) -> int | None:
 
 
 def _track_batch(options: Namespace) -> int:
-    from .. import batch
-    from ..parallel import using
+    from .._parallel import using
+    from .._run import batch
 
     changes = _changes(options)
     with using(options.workers, options.scheduler):
@@ -82,8 +82,8 @@ def _track_batch(options: Namespace) -> int:
 
 
 def _detect(options: Namespace) -> None:
-    from ..parallel import using
-    from ..storage.target import check_target
+    from .._parallel import using
+    from .._project.target import check_target
 
     job = _job(options)
     check_target(options.out, options.overwrite, job.settings)
@@ -93,7 +93,7 @@ def _detect(options: Namespace) -> None:
 
 
 def _conclude(options: Namespace, result: Any, notes: tuple[str, ...], table: str) -> None:
-    from ..display import summary_text
+    from .._project.display import summary_text
 
     if not options.quiet:
         print(summary_text(result, notes))
@@ -101,7 +101,7 @@ def _conclude(options: Namespace, result: Any, notes: tuple[str, ...], table: st
 
 
 def _job(options: Namespace) -> Any:
-    from ..job import Job
+    from .._run.run import Job
 
     changes = _changes(options)
     if options.masks:
@@ -113,7 +113,7 @@ def _job(options: Namespace) -> Any:
 
 def _changes(options: Namespace) -> dict[str, Any]:
     """The settings that the command line names."""
-    from ..settings import READING
+    from .._project.settings_file import READING
 
     given = {name: getattr(options, name, None) for name in (*READING, "detector", "reasoner")}
     changes = {name: value for name, value in given.items() if value is not None}
@@ -123,7 +123,7 @@ def _changes(options: Namespace) -> dict[str, Any]:
 
 
 def _filter(text: str) -> Any:
-    from ..storage.settings_file import step_from
+    from .._project.step_tables import step_from
 
     name, _, settings = text.partition(":")
     parts = re.split(r",(?=\s*[a-z_]+=)", settings) if settings else []
@@ -148,14 +148,14 @@ def _evaluate(options: Namespace) -> None:
         _check_free(options.errors, options.overwrite, options.truth, options.result)
     evaluation = ct.metrics.evaluate(options.truth, options.result, within=options.within)
     if options.errors:
-        from ..io._csv import write_csv
+        from ..io import write_csv
 
         write_csv(evaluation.errors, options.errors)
     print(json.dumps(evaluation.to_dict(), indent=2) if options.json else evaluation)
 
 
 def _convert(options: Namespace) -> None:
-    from ..inputs import is_project
+    from .._run.inputs import is_project
 
     _check_free(options.output, options.overwrite, options.input)
     if not is_project(options.input):
@@ -183,9 +183,9 @@ def _check_free(output: str, overwrite: bool, *sources: str) -> None:
 
 
 def _info(options: Namespace) -> None:
-    from ..display import summary_text
-    from ..inputs import is_project, open_data
-    from ..settings import DEMOS
+    from .._project.display import summary_text
+    from .._project.settings_file import DEMOS
+    from .._run.inputs import is_project, open_data
 
     if is_project(options.input):
         project = ct.Project.open(options.input)

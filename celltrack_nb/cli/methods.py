@@ -5,11 +5,12 @@ from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from .._core.errors import InputError
+from .._core.steps import choices
 from ..detection.base import Detector
-from ..errors import InputError
 from ..filters.base import Filter
 from ..reasoners.base import Reasoner
-from ..steps import Step, _choices
+from ..steps import Step
 
 _LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -27,7 +28,7 @@ def listing(name: str | None) -> str:
     found = [members[name] for members in steps.values() if name in members]
     if not found:
         known = list(dict.fromkeys(name for members in steps.values() for name in members))
-        raise InputError(f"There is no method '{name}'. {_choices(name, known)}")
+        raise InputError(f"There is no method '{name}'. {choices(name, known)}")
     return "\n\n".join(map(_described, found))
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from ..detections import Detections
-from ..errors import InputError
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.files import PathLike
+from .._core.lineage import Lineage
+from .._core.movie import Movie
+from .._run.api import track
 from ..filters import Crop
-from ..io._files import PathLike
-from ..lineage import Lineage
-from ..movie import Movie
-from ..pipeline import track
 
 
 def reference(path: PathLike, frames: int = 20, **options: Any) -> Lineage:

@@ -9,14 +9,13 @@ from bokeh.models import LayoutDOM, PlainText
 from bokeh.plotting import figure
 
 from .. import plots
-from ..detection._hills import fit_hills
-from ..detection._images import otsu
-from ..detection.mean_shift import density_of
-from ..detections import Detections
-from ..lineage import Lineage
-from ..movie import Movie
-from ..plots._paths import map_figure
-from ..plots._style import INK, PALETTE, new_figure, remark
+from .._core.detections import Detections
+from .._core.lineage import Lineage
+from .._core.movie import Movie
+from .._image.density import density_of
+from .._image.hills import fit_hills
+from .._image.levels import otsu
+from ..plots.style import INK, PALETTE, map_figure, new_figure, remark
 from ._examples import movie_of
 from ._scores import judged
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..detections import Detections
-from ..lineage import Lineage
+from .._core.detections import Detections
+from .._core.lineage import Lineage, unlinked
 from ..linking.candidates import cell_spacing
 from ..metrics import Evaluation, evaluate
 
@@ -46,6 +46,6 @@ def link_scores(truth: Lineage, results: Mapping[str, Lineage]) -> pd.DataFrame:
 def judged(truth: Lineage, result: Detections | Lineage) -> Evaluation:
     """Detections other than the truth's own are paired by position, within half the cell spacing."""
     if isinstance(result, Detections):
-        result = Lineage(result, np.full(len(result), -1), np.ones(len(result), bool))
+        result = unlinked(result)
     same = np.array_equal(truth.detections.positions, result.detections.positions)
     return evaluate(truth, result, within=None if same else cell_spacing(truth.detections) / 2)

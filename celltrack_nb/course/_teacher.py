@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.lineage import Lineage
 from ..detection import ObjectClassifier, Pixels
-from ..detections import Detections
-from ..errors import InputError
-from ..lineage import Lineage
 from ..review import Review
 from ._examples import movie_of
 from ._scores import judged

@@ -1,6 +1,6 @@
 """The ways to find cells in a movie, one file each."""
 
-from .._lazy import lazy_attributes
+from .._core.lazy import lazy_attributes
 
 _HOMES = {
     "Auto": "auto",

@@ -6,9 +6,9 @@ An object's place in the image is left out: from a few labels a forest would lea
 import numpy as np
 import pandas as pd
 
-from ..masks import Runs
-from ._images import finite
-from .features import moments
+from .._core.masks import Runs
+from .._image.features import moments
+from .._image.levels import finite
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LATTICE = 8  # samples along each axis of the box around an object

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ._grids import blur, neighbour_steps, shrink
-from ._images import finite
+from .._image.grids import blur, downsample, neighbour_steps
+from .._image.levels import finite
 
 SCALES = (1 / 20, 1 / 10, 1 / 5, 2 / 5, 4 / 5)  # standard deviations, as shares of a cell's diameter
 _SMALLEST_CELL = 10  # steps of the grid
@@ -22,12 +22,12 @@ class FilterBank:
 
     def __init__(self, frame: np.ndarray, extent: np.ndarray) -> None:
         pixels, factors = finite(frame), grid_factors(extent)
-        image = shrink(pixels, factors)
+        image = downsample(pixels, factors)
         self.shape = image.shape
         self._sigmas = [np.minimum(scale * extent / factors, self.shape) for scale in SCALES]
         self._smooth = [np.pad(blur(image, sigma), 1, "edge") for sigma in self._sigmas]
         # The grain is measured before shrinking, which would average it away.
-        grain = shrink(np.abs(pixels - blur(pixels, [0, 1, 1][-image.ndim :])), factors)
+        grain = downsample(np.abs(pixels - blur(pixels, [0, 1, 1][-image.ndim :])), factors)
         self._texture = [blur(grain, sigma) for sigma in self._sigmas[1:3]]
         self._texture.append(blur(np.abs(image - blur(image, self._sigmas[1])), self._sigmas[2]))
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from ..errors import InputError
+from .._core.errors import InputError
+from .._core.movie import Movie
 from ..filters.base import Placement
-from ..movie import Movie
 
 
 class Label(BaseModel):

@@ -7,7 +7,7 @@ from ..progress import checkpoint
 _MOST_DRAWN = 3000  # examples of each class for one tree
 
 
-class Forest:
+class RandomForest:
     """Each tree learns from equally many examples of both classes, so the rarer class is not outvoted."""
 
     def __init__(self, features: np.ndarray, is_cell: np.ndarray, trees: int, seed: int) -> None:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..errors import InputError
-from ..movie import Movie
+from .._core.errors import InputError
+from .._core.movie import Movie
+from .._image.grids import blur, downsample
+from .._image.hills import DIAMETER
+from .._image.relief import ball_volume, upsample_labels
 from ..steps import setting
-from ._grids import blur, shrink
-from ._hills import DIAMETER
-from ._relief import ball_volume, repeated
 from .base import Detector
 
 _WAIST = 0.95  # two parts are one cell if the neck between them is this wide, relative to the smaller
@@ -83,7 +83,7 @@ def _split(labels: np.ndarray, extent: np.ndarray) -> np.ndarray:
     from skimage.segmentation import watershed
 
     factors = np.maximum(extent // 16, 1).astype(int)
-    cover = shrink((labels > 0).astype(np.float32), factors)
+    cover = downsample((labels > 0).astype(np.float32), factors)
     if (cover >= 0.5).all():
         return labels
     distance = ndimage.distance_transform_edt(cover >= 0.5, factors / extent)
@@ -91,7 +91,7 @@ def _split(labels: np.ndarray, extent: np.ndarray) -> np.ndarray:
     tops = ndimage.label((depth == ndimage.maximum_filter(depth, 3)) & (cover > 0))[0]
     basins = _joined(watershed(-depth, tops, mask=cover > 0), depth)
     # A coarse basin may reach over two objects that do not touch.
-    return label((repeated(basins, factors, labels.shape) + 1) * (labels > 0), connectivity=1)
+    return label((upsample_labels(basins, factors, labels.shape) + 1) * (labels > 0), connectivity=1)
 
 
 def _joined(basins: np.ndarray, depth: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ._relief import Relief
-from ._window import Window
+from .._image.footprint import Footprint
+from .._image.relief import Relief
 
 WIDTHS_PER_DIAMETER = np.sqrt(8)
 LOG_WIDTH, AMPLITUDE, DEFOCUS, FADING = -4, -3, -2, -1
@@ -31,7 +31,7 @@ class Spots:
     def __init__(self, relief: Relief, points: np.ndarray, defocus: float, fading: float) -> None:
         self.relief, self.unit = relief, relief.extent / WIDTHS_PER_DIAMETER
         self.scale = max(float(relief.smooth.max()), 1e-30)
-        self._window = window = Window(relief.height.shape, np.maximum(relief.extent, 2))
+        self._footprint = window = Footprint(relief.height.shape, np.maximum(relief.extent, 2))
         self._left = window.padded(relief.height / np.float32(self.scale))
         self._inside = window.padded(np.ones(window.shape, bool))
         self.offsets = (window.offsets / self.unit).T.astype(np.float32)
@@ -47,7 +47,7 @@ class Spots:
         return self.bumps[:, :LOG_WIDTH] * self.unit
 
     def add(self, bumps: np.ndarray) -> None:
-        anchors = self._window.nearest_voxels(bumps[:, :LOG_WIDTH] * self.unit)
+        anchors = self._footprint.nearest_voxels(bumps[:, :LOG_WIDTH] * self.unit)
         self.anchors, self.bumps = np.vstack([self.anchors, anchors]), np.vstack([self.bumps, bumps])
         self._draw(np.arange(len(self.bumps) - len(bumps), len(self.bumps)), -1)
 
@@ -68,7 +68,7 @@ class Spots:
 
     def batches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         voxels = int(np.clip(np.prod(self.relief.frame_shape) / 4, 5000, 30_000))
-        return (rows[part] for part in self._window.batches(len(rows), voxels))
+        return (rows[part] for part in self._footprint.batches(len(rows), voxels))
 
     def stray_light(self) -> np.ndarray:
         """At each bump, the most out-of-focus light from a brighter one whose window does not reach it."""
@@ -95,7 +95,7 @@ class Spots:
         corner = np.zeros((count, 1, ndim + 4))
         corner[:, 0, :ndim] = self.anchors[rows] / self.unit
         free = [*range(ndim + 2), *optics]
-        reach = np.minimum(self._window.margin / self.unit, 1.6) + 0.5 / self.unit
+        reach = np.minimum(self._footprint.margin / self.unit, 1.6) + 0.5 / self.unit
         low, high = np.array([*-reach, -1.2, 1e-4, 0, 0]), np.array([*reach, 0.9, 100, 100, 100])
         share = (inside / inside.sum(axis=1, keepdims=True)).astype(np.float32)
 
@@ -124,7 +124,7 @@ class Spots:
         return Fit(bumps + corner, error)
 
     def _index(self, rows: np.ndarray) -> np.ndarray:
-        return self._window.around(self.anchors[rows])
+        return self._footprint.around(self.anchors[rows])
 
     def _light(self, rows: np.ndarray) -> np.ndarray:
         bumps = self.bumps[rows]

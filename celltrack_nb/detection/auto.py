@@ -6,14 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..errors import InputError
-from ..movie import Movie
+from .._core.errors import InputError
+from .._core.movie import Movie
+from .._image.survey import Survey, rival_surveys
 from ..progress import counted
 from ..steps import Estimate, setting
 from ._auto.finder import Finder, nothing_found
 from ._auto.fragments import FEW_PIXELS
 from .base import Detector, Plan
-from .survey import Survey, rival_surveys
 
 _REFITS = 4
 _CLEAN_THRESHOLD, _CLUTTERED_THRESHOLD = 0.1, 0.5
@@ -57,8 +57,8 @@ class Auto(Detector):
             for rival in rivals
             if not 0.4 < rival.diameter / diameter < 2.5
         ]
-        unset = {key: value for key, value in estimates.items() if getattr(self, key) is None}
-        return Plan(finder, unset, tuple(notes))
+        estimates_of_unset = {key: value for key, value in estimates.items() if getattr(self, key) is None}
+        return Plan(finder, estimates_of_unset, tuple(notes))
 
     def _finder(self, movie: Movie, seen: Survey) -> Finder:
         threshold, fixed_size = self.threshold or _CLEAN_THRESHOLD, self.diameter is not None

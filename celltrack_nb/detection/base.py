@@ -3,23 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from ..detections import Detections
-from ..masks import Masks, Runs
-from ..movie import Movie
+from .._core.detections import Detections
+from .._core.masks import Masks
+from .._core.movie import Movie
+from .._image.features import Found
 from ..progress import counted
 from ..steps import Estimate, Report, Step
-
-
-class Found(NamedTuple):
-    """The objects of one frame: `z?, y, x` in pixels and features. Row i has the label i + 1 in `runs`."""
-
-    table: pd.DataFrame
-    runs: Runs | None = None
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ..detections import Detections
-from ..errors import InputError
-from ..masks import NO_RUNS
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.masks import NO_RUNS
 from ..progress import counted
 from ..steps import Estimate, Step, setting
 from ._appearance import appearance
 from ._examples import Example, check_classes, checksum, has_both_classes
-from ._forest import Forest
+from ._forest import RandomForest
 
 _SURE = 0.999  # the probability of an object that the user called a cell
-_NO_LOOKS = re.compile(r"(?i)probability|label|(drift|input)_.*|(.*[ _])?(id|time|t|[xyz])")
+_NOT_FEATURES = re.compile(r"(?i)probability|label|(drift|input)_.*|(.*[ _])?(id|time|t|[xyz])")
 _REMEDY = "mark a few objects as {} in the dashboard or with ObjectClassifier.labelled"
 _measured: WeakKeyDictionary[Detections, dict[int, pd.DataFrame]] = WeakKeyDictionary()
 
@@ -96,7 +96,9 @@ class ObjectClassifier(Step):
             raise InputError(
                 "The labelled objects have no feature in common; label them anew on these detections."
             )
-        forest = Forest(lessons.loc[usable, known].to_numpy(float), is_cell[usable], self.trees, self.seed)
+        forest = RandomForest(
+            lessons.loc[usable, known].to_numpy(float), is_cell[usable], self.trees, self.seed
+        )
         # Laplace's rule: a unanimous forest is not certain, so the links can still overrule it.
         chance = (forest.probability(features[known].to_numpy()) * self.trees + 1) / (self.trees + 2)
         chance[rows[rows >= 0]] = np.where(is_cell[rows >= 0], _SURE, 1 - _SURE)
@@ -140,15 +142,17 @@ def _covering(cells: Detections, label: Example) -> int:
 def _features(cells: Detections, frames: Iterable[int]) -> pd.DataFrame:
     """The features of the detections of these frames, by row. Each frame's pixels are measured once."""
     table, measured, parts = cells.table, _measured.setdefault(cells, {}), []
-    given = table[[name for name in cells.features if not _NO_LOOKS.fullmatch(name)]].select_dtypes("number")
+    given = table[[name for name in cells.features if not _NOT_FEATURES.fullmatch(name)]].select_dtypes(
+        "number"
+    )
     for frame in frames:
         rows = cells.frame_rows[frame]
         if frame not in measured:
-            looks = pd.DataFrame()
+            features = pd.DataFrame()
             if cells.masks is not None and cells.movie is not None:
                 spacing = cells.calibration.scale(cells.movie.ndim)
-                looks = appearance(cells.masks.runs.get(frame, NO_RUNS), cells.movie[frame], spacing)
-            measured[frame] = looks.reindex(cells.ids[rows]).set_axis(table.index[rows])
+                features = appearance(cells.masks.runs.get(frame, NO_RUNS), cells.movie[frame], spacing)
+            measured[frame] = features.reindex(cells.ids[rows]).set_axis(table.index[rows])
         parts.append(measured[frame])
     features = pd.concat(parts)
     features = features.join(given.drop(columns=features.columns, errors="ignore")).astype(float)

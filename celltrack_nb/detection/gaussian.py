@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..movie import Movie
+from .._core.movie import Movie
+from .._image.hills import Hills
+from .._image.levels import sample_frames
+from .._image.relief import Relief
 from ..steps import setting
-from ._hills import Hills, Located
-from ._images import sample_frames
-from ._relief import Relief
+from ._hills import Located
 from ._spots import AMPLITUDE, DEFOCUS, FADING, LOG_WIDTH, WIDTHS_PER_DIAMETER, Spots
 from .peaks import Peaks, pick_peaks
 

@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import PrivateAttr
 from skimage.measure import label as connected_parts
 
-from ..detections import Detections
-from ..errors import InputError
-from ..movie import Movie
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.movie import Movie
+from .._image.features import measure
 from ..progress import counted
 from ..steps import Report, setting
-from ._label_images import Meaning, checked
 from .base import Detector, Found, Plan, assemble
-from .features import measure
+from .label_images import Meaning, checked
 
 __all__ = ["from_function", "from_masks"]
 
@@ -29,7 +29,7 @@ def from_masks(masks: Movie, movie: Movie | None = None) -> Detections:
     """
     plan = plan_masks(masks, movie)
     found = map(plan.find, counted(range(len(masks)), "Measuring"))
-    shown = masks if movie is None else _calibrated(movie, masks)
+    shown = masks if movie is None else calibrated(movie, masks)
     return assemble(enumerate(found), shown, Report(notes=plan.notes))
 
 
@@ -41,14 +41,14 @@ def plan_masks(masks: Movie, movie: Movie | None = None) -> Plan:
             f"of {movie.frame_shape}; give one label image for each frame, and check the axes of both."
         )
     meaning = Meaning.of(masks)
-    spacing = (masks if movie is None else _calibrated(movie, masks)).calibration.spacing
+    spacing = (masks if movie is None else calibrated(movie, masks)).calibration.spacing
     # The axes of masks are checked against their movie, but what else was assumed could go unseen.
     assumed = [] if movie is None else [note for note in masks.notes if note not in movie.notes]
     notes = [f"Masks: {note}" for note in assumed if "axes" not in note and "z step" not in note]
     return Plan(partial(_measure_masks, masks, movie, spacing, meaning), notes=(*notes, *meaning.notes))
 
 
-def _calibrated(movie: Movie, masks: Movie) -> Movie:
+def calibrated(movie: Movie, masks: Movie) -> Movie:
     """The movie, with the masks' calibration if only they have one."""
     known = movie.calibration
     bare = (
@@ -73,7 +73,7 @@ def from_function(function: Callable[[np.ndarray], Any]) -> Detector:
         raise InputError(
             f"A detector must be a function from a frame to labels, not {type(function).__name__}."
         )
-    detector = _Function(function=getattr(function, "__qualname__", type(function).__name__))
+    detector = Function(function=getattr(function, "__qualname__", type(function).__name__))
     detector._segment = function
     return detector
 
@@ -84,7 +84,7 @@ class _Unlisted:
     name: ClassVar[str] = "function"
 
 
-class _Function(_Unlisted, Detector):
+class Function(_Unlisted, Detector):
     """A Python function from a frame to its labels."""
 
     function: str = setting("", "The function's name, for the record.")

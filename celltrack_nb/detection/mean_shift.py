@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..movie import Movie
+from .._core.movie import Movie
+from .._image.density import KernelDensity, density_of
+from .._image.hills import Hills
+from .._image.levels import sample_frames
+from .._image.relief import Relief, ball_volume
 from ..steps import setting
-from ._density import KernelDensity
-from ._hills import HillDetector, Hills, Located
-from ._images import sample_frames
-from ._relief import Relief, ball_volume
+from ._hills import HillDetector, Located
 
 CLIMBERS_PER_CELL = 3  # the paper has 500 for 150 to 200 cells
 SPARE = 50  # so that chance seldom leaves one of a few cells without a climber
@@ -60,11 +61,6 @@ class MeanShift(HillDetector):
         modes = density.climb(spread(density, points) if spread else points)
         modes = relief.apart(modes[relief.height_at(modes) > hills.threshold], hills.closest)
         return modes, density.allocate(modes, self.allocation), {}
-
-
-def density_of(relief: Relief, hills: Hills) -> KernelDensity:
-    """The kernel density in which even the dimmest cell keeps all that lies inside its outline."""
-    return KernelDensity(relief, hills.threshold / 2)
 
 
 def guess_cells(density: KernelDensity) -> int:

@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..movie import Movie
+from .._core.movie import Movie
+from .._image.hills import Hills
+from .._image.relief import Relief, local_maxima
 from ..steps import setting
-from ._hills import HillDetector, Hills, Located
-from ._relief import Relief, summits
+from ._hills import HillDetector, Located
 
 
 class Peaks(HillDetector):
@@ -37,7 +38,7 @@ def _locate(hills: Hills, composite: bool, relief: Relief) -> Located:
 def pick_peaks(relief: Relief, hills: Hills, composite: bool) -> np.ndarray:
     """The peaks on the relief's grid, the highest first."""
     if not composite or relief.height.ndim == 2:
-        return relief.apart(summits(relief.smooth, hills.threshold), hills.closest)
-    flat = summits(relief.smooth.max(axis=0), hills.threshold)
+        return relief.apart(local_maxima(relief.smooth, hills.threshold), hills.closest)
+    flat = local_maxima(relief.smooth.max(axis=0), hills.threshold)
     y, x = np.rint(flat).astype(int).T
     return relief.apart(np.column_stack([relief.smooth[:, y, x].argmax(axis=0), flat]), hills.closest)

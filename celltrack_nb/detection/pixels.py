@@ -7,20 +7,21 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..errors import InputError
+from .._core.errors import InputError
+from .._core.movie import Movie
+from .._core.steps import estimates_of_unset
+from .._image.features import measure_channels
+from .._image.grids import blur, upsample
+from .._image.hills import cell_size
+from .._image.levels import finite
 from ..filters.base import Placement
-from ..movie import Movie
 from ..progress import checkpoint, counted
 from ..steps import setting
 from ._bank import FilterBank, grid_factors
 from ._examples import Stroke, check_classes, checksum, has_both_classes, new_stroke
-from ._forest import Forest
-from ._grids import blur, enlarge
-from ._hills import cell_size, unset
-from ._images import finite
+from ._forest import RandomForest
 from ._splitting import RegionDetector, Splitting
 from .base import Found, Plan
-from .features import measure_channels
 
 _BLOCK = 2**14  # pixels whose features are held at once
 _UNANIMOUS = 8  # trees whose agreement settles a pixel
@@ -82,14 +83,15 @@ class Pixels(RegionDetector):
         examples = [each for lesson in lessons for each in _examples(*lesson, extent)]
         is_cell = np.concatenate([np.empty(0, bool), *(classes for _, classes in examples)])
         check_classes(is_cell, "part of the movie that is analysed", "background", _REMEDY)
-        forest = Forest(np.concatenate([rows for rows, _ in examples]), is_cell, self.trees, self.seed)
+        forest = RandomForest(np.concatenate([rows for rows, _ in examples]), is_cell, self.trees, self.seed)
         return PixelModel(movie, forest, diameter, extent)
 
     def plan(self, movie: Movie) -> Plan:
         model = self.train(movie)
         splitting, used = self._splitting(movie, model._extent)
         return Plan(
-            partial(_find, model, self.threshold, splitting), unset(self, diameter=model._diameter, **used)
+            partial(_find, model, self.threshold, splitting),
+            estimates_of_unset(self, diameter=model._diameter, **used),
         )
 
     def _lessons(self, movie: Movie) -> list[tuple[Movie, list[Stroke]]]:
@@ -113,7 +115,7 @@ class Pixels(RegionDetector):
 class PixelModel:
     """A trained forest. Its maps have the frame numbers and shape of the movie before any crop or shift."""
 
-    def __init__(self, movie: Movie, forest: Forest, diameter: float, extent: np.ndarray) -> None:
+    def __init__(self, movie: Movie, forest: RandomForest, diameter: float, extent: np.ndarray) -> None:
         self._movie, self._forest, self._diameter, self._extent = movie, forest, diameter, extent
         self._last: tuple[int, np.ndarray] | None = None
 
@@ -141,7 +143,7 @@ class PixelModel:
             checkpoint()
             index = np.arange(start, min(start + block, chance.size))
             chance.ravel()[index] = self._forest.probability(bank.at(index), _UNANIMOUS)
-        chance = enlarge(blur(chance, smoothing * self._extent / factors), factors, image.shape)
+        chance = upsample(blur(chance, smoothing * self._extent / factors), factors, image.shape)
         return chance.clip(0, 1) * np.isfinite(image)
 
 

@@ -8,13 +8,14 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-from ..movie import Movie
+from .._core.movie import Movie
+from .._image.density import KernelDensity, density_of
+from .._image.hills import Hills
+from .._image.levels import sample_frames
+from .._image.relief import Relief, ball_volume
 from ..steps import setting
-from ._density import KernelDensity
-from ._hills import Hills, Located
-from ._images import sample_frames
-from ._relief import Relief, ball_volume
-from .mean_shift import MeanShift, density_of, guess_cells
+from ._hills import Located
+from .mean_shift import MeanShift, guess_cells
 
 
 class Rphc(MeanShift):

@@ -5,14 +5,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..movie import Movie
+from .._core.movie import Movie
+from .._core.steps import estimates_of_unset
+from .._image.features import measure_channels
+from .._image.grids import blur, downsample, noise_gain, pixel_noise, upsample
+from .._image.hills import DARK, cell_size
+from .._image.levels import finite, otsu, sample_frames, thinned
 from ..steps import setting
-from ._grids import blur, enlarge, gaussian_taps, pixel_noise, shrink
-from ._hills import DARK, cell_size, unset
-from ._images import finite, otsu, sample_frames, thinned
 from ._splitting import RegionDetector, Splitting
 from .base import Found, Plan
-from .features import measure_channels
 
 
 class Threshold(RegionDetector):
@@ -39,7 +40,10 @@ class Threshold(RegionDetector):
         if self.level is None:
             levels = [finder.level_of(image) for image in sample_frames(movie)]
             finder = replace(finder, level=float(np.median(levels or [finite(movie[0]).mean()])))
-        return Plan(finder, unset(self, diameter=diameter, dark=dark, blur=width, level=finder.level, **used))
+        return Plan(
+            finder,
+            estimates_of_unset(self, diameter=diameter, dark=dark, blur=width, level=finder.level, **used),
+        )
 
 
 @dataclass(frozen=True)
@@ -61,10 +65,12 @@ class _Finder:
         """Otsu's level, unless that would only halve the noise."""
         signal = thinned(self._signal(image))
         level = otsu(signal)
-        noise = pixel_noise(image) * np.prod([np.linalg.norm(gaussian_taps(each)) for each in self.sigma])
+        noise = pixel_noise(image) * noise_gain(self.sigma)
         return self.sign * max(level, float(np.median(signal[signal <= level]) + 6 * noise))
 
     def _signal(self, image: np.ndarray) -> np.ndarray:
         """The blurred image, with cells bright. A wide blur is taken on a coarse grid."""
         factors = np.maximum(self.sigma // 2, 1).astype(int)
-        return self.sign * enlarge(blur(shrink(image, factors), self.sigma / factors), factors, image.shape)
+        return self.sign * upsample(
+            blur(downsample(image, factors), self.sigma / factors), factors, image.shape
+        )

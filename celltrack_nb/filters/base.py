@@ -8,8 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..detection._images import finite
-from ..movie import Movie
+from .._core.movie import Movie
+from .._image.levels import finite
 from ..steps import Estimate, Step
 
 

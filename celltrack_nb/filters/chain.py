@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..detections import Detections
-from ..errors import InputError
-from ..masks import Masks, Runs
-from ..movie import Movie
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.masks import Masks, Runs
+from .._core.movie import Movie
 from .base import Filter, Placement
 from .channels import Channel
 from .drift import Drift

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import field_validator
 
-from ..errors import InputError
-from ..movie import Movie
+from .._core.errors import InputError
+from .._core.movie import Movie
 from ..steps import setting
 from .base import Filter, Stage
 

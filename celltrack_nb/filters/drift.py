@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import fft, ndimage
 
-from ..detection._grids import blur
-from ..detection._images import finite, thinned
-from ..movie import Movie
+from .._core.movie import Movie
+from .._image.grids import blur
+from .._image.levels import finite, thinned
 from ..progress import counted
 from .base import Filter, Stage
 

@@ -5,9 +5,9 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from ..detection._images import finite
-from ..errors import InputError
-from ..movie import Movie
+from .._core.errors import InputError
+from .._core.movie import Movie
+from .._image.levels import finite
 from ..steps import setting
 from .base import Filter, Stage
 

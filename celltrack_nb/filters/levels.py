@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..detection._grids import blur, pixel_noise
-from ..detection._images import finite, otsu, sample_frames, thinned
-from ..movie import Movie
+from .._core.movie import Movie
+from .._image.grids import blur, pixel_noise
+from .._image.levels import finite, otsu, sample_frames, thinned
 from ..steps import Estimate, setting
 from .base import Filter, Stage
 

@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import field_validator
 from scipy import ndimage
 
-from ..detection._grids import blur
-from ..detection._images import background
-from ..detection.survey import survey
-from ..errors import InputError
-from ..movie import Movie
+from .._core.errors import InputError
+from .._core.movie import Movie
+from .._image.grids import blur
+from .._image.levels import background
+from .._image.survey import survey
 from ..steps import Estimate, setting
 from .base import Filter
 

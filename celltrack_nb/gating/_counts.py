@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..detections import Detections
-from ..errors import InputError
+from .._core.detections import Detections
+from .._core.errors import InputError
 from ..progress import counted
 
 REACH = 3.1  # in cell spacings; steps beyond that cannot be told from chance

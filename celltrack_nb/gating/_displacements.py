@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from ..detections import Detections
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.lineage import Lineage
 from ._changes import change_points, jolts
 from ._counts import PairCounts, count_pairs
 from ._longest import longest_index

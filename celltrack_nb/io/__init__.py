@@ -1,9 +1,19 @@
-"""Movies, tables and other tools' tracks, in and out."""
+"""Movies, tables and other tools' tracks, in and out.
 
-from ._movies import read_movie
-from ._napari import from_napari, to_napari
-from ._tracks import SUFFIXES, count_positions, kind_of, read_table, read_tracks
-from ._writers import TRACK_FORMATS, write_tracks
+The names outside `__all__` are for the layers above, and are not public.
+"""
+
+from ._movies.opening import files_of as files_of
+from ._movies.opening import matching as matching
+from ._movies.opening import read_movie
+from ._movies.tiff import write_labels as write_labels
+from ._tables.csv import write_csv as write_csv
+from ._tracks.export import known_image as known_image
+from ._tracks.links import Tracks as Tracks
+from ._tracks.links import read_links as read_links
+from ._tracks.napari import from_napari, to_napari
+from ._tracks.reading import SUFFIXES, count_positions, kind_of, read_table, read_tracks
+from ._tracks.writing import TRACK_FORMATS, write_tracks
 
 __all__ = [
     "SUFFIXES",

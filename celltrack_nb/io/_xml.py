@@ -9,9 +9,9 @@ from typing import BinaryIO, NamedTuple
 from xml.parsers import expat
 from xml.sax.saxutils import quoteattr
 
-from ..errors import InputError
+from .._core import limits
+from .._core.errors import InputError
 from ..progress import checkpoint
-from . import _limits
 
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -28,7 +28,7 @@ def elements(source: Path | bytes, name: str) -> Iterator[Element]:
     nested: list[Element] = []
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        _limits.check(len(nested) + 1, _limits.XML_DEPTH, "levels of nesting", name)
+        limits.check(len(nested) + 1, limits.XML_DEPTH, "levels of nesting", name)
         ready.append(Element(tag.rpartition(":")[2], attributes, []))
         nested.append(ready[-1])
 
@@ -40,7 +40,7 @@ def elements(source: Path | bytes, name: str) -> Iterator[Element]:
         raise InputError(f"{name} declares XML entities, which are never expanded; remove its DOCTYPE.")
 
     if isinstance(source, Path):
-        _limits.check(source.stat().st_size, _limits.TEXT_BYTES, "bytes", name)
+        limits.check(source.stat().st_size, limits.TEXT_BYTES, "bytes", name)
     parser = expat.ParserCreate()
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, lambda _: nested.pop()

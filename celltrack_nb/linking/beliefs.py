@@ -90,7 +90,7 @@ def propagate(
         joint = sparse.csr_array((strength, coupling.departure, starts), shape=(len(event), len(weight)))
         turned = joint.T
 
-    def onward(leaving: np.ndarray) -> np.ndarray:
+    def backward_message(leaving: np.ndarray) -> np.ndarray:
         """For each arrival, the weight of all that may follow it."""
         total = np.bincount(origin, leaving, n + 1)
         if not coupling:
@@ -99,7 +99,7 @@ def propagate(
         future[appears] = total[node[appears]]
         return future
 
-    def hitherto(arriving: np.ndarray) -> np.ndarray:
+    def forward_message(arriving: np.ndarray) -> np.ndarray:
         """For each event, the weight of all that may precede it."""
         if not coupling:
             return np.bincount(node, arriving, n + 1)[origin]
@@ -111,7 +111,7 @@ def propagate(
     arriving, leaving, backward = weight[event], weight, np.ones(len(event))
     for iteration in range(iterations):
         checkpoint()
-        future = onward(leaving)
+        future = backward_message(leaving)
         mass = arriving * future
         total = (np.bincount(node, mass, n) + rejection)[node]
         others = rest(total, mass)
@@ -121,14 +121,14 @@ def propagate(
         leaving = weight.copy()
         leaving[event[:firsts]] *= backward[:firsts]
         leaving[event[firsts:]] *= backward[firsts:]
-        mass = leaving * hitherto(arriving)
+        mass = leaving * forward_message(arriving)
         total = np.append(np.bincount(origin, mass, n + 1)[:n] + rejection, 1)[source]
         mass = mass[event]
         message = mass / backward / rest(total, mass) * hold
         arriving = np.sqrt(arriving * message) if iteration else message
         arriving[appears] = weight[event[appears]]
 
-    future, past = onward(leaving), hitherto(arriving)
+    future, past = backward_message(leaving), forward_message(arriving)
     alive = np.bincount(node, arriving * future, n)
     total = alive + rejection
     probability = leaving * past / np.append(total, 1)[origin]
@@ -137,11 +137,9 @@ def propagate(
     cost = events.cost
     if coupling:
         # Scaled so that each detection's arrivals, and its departures, keep their shares of its weight.
-        onward_alone = np.bincount(origin, leaving, n + 1)[:n] + 1e-250
+        uncoupled = np.bincount(origin, leaving, n + 1)[:n] + 1e-250
         leaves = origin < n
-        gain = np.bincount(event, np.log((future + 1e-250) / onward_alone[node]), len(cost))
-        gain[leaves] += (
-            np.log(past[leaves] + 1e-250) + np.log(onward_alone / (alive + 1e-250))[origin[leaves]]
-        )
+        gain = np.bincount(event, np.log((future + 1e-250) / uncoupled[node]), len(cost))
+        gain[leaves] += np.log(past[leaves] + 1e-250) + np.log(uncoupled / (alive + 1e-250))[origin[leaves]]
         cost = cost - gain
     return Beliefs(np.minimum(probability, 1), cost)

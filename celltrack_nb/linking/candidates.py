@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..detections import Detections
+from .._core.detections import Detections
+
+__all__ = ["candidate_links", "cell_spacing"]
 
 
 class FrameIndex:

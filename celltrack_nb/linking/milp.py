@@ -7,9 +7,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError
+from .._core.errors import InputError
 from ..progress import checkpoint, stop_event
 from .program import Program
+
+_FINISHED = (1, -1, -7)  # PuLP's codes for optimal, infeasible, and optimal within the solver's tolerance
 
 
 def to_pulp(program: Program) -> tuple[Any, list[Any]]:
@@ -22,15 +24,21 @@ def _model(
 ) -> tuple[Any, list[Any]]:
     import pulp
 
+    # PuLP 4 builds a sum by a class method, and PuLP 3 by the class itself.
+    weighted_sum: Any = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
     problem = pulp.LpProblem("lineage", pulp.LpMinimize)
-    variables = [problem.add_variable(f"x{column}", 0, 1, pulp.LpInteger) for column in range(len(cost))]
-    problem.setObjective(pulp.LpAffineExpression(zip(variables, cost.tolist(), strict=True)))
+    # PuLP 3 hands variables to the solver by name and PuLP 4 as they were made, which may decide a tie.
+    made = {j: problem.add_variable(f"x{j}", 0, 1, "Integer") for j in sorted(range(len(cost)), key=str)}
+    variables = [made[j] for j in range(len(cost))]
+    problem.setObjective(weighted_sum(list(zip(variables, cost.tolist(), strict=True))))
     by_row = sparse.csr_array(matrix)
     columns, weights, starts = by_row.indices.tolist(), by_row.data.tolist(), by_row.indptr.tolist()
     for row in np.flatnonzero(np.diff(starts)).tolist():
-        terms = [(variables[columns[i]], weights[i]) for i in range(starts[row], starts[row + 1])]
-        sense = pulp.LpConstraintEQ if lower[row] == upper[row] else pulp.LpConstraintLE
-        problem.addConstraint(pulp.LpConstraint(pulp.LpAffineExpression(terms), sense, f"r{row}", upper[row]))
+        total = weighted_sum(
+            [(variables[columns[i]], weights[i]) for i in range(starts[row], starts[row + 1])]
+        )
+        bound = float(upper[row])
+        problem.addConstraint(total == bound if lower[row] == bound else total <= bound, f"r{row}")
     return problem, variables
 
 
@@ -43,21 +51,24 @@ def solve_milp(
     solver: str | None,
 ) -> tuple[np.ndarray | None, bool]:
     """The chosen columns, or None, and whether the solver finished: with None, that means infeasible."""
-    import pulp
-
     _engine(solver, None)  # an unknown name is an error even where there is nothing to solve
     chosen, finished = np.zeros(len(cost), bool), True
     if len(cost):
         problem, variables = _model(cost, matrix, lower, upper)
         if (left := deadline - time.monotonic()) <= 0:
             return None, False
-        problem.solve(_engine(solver, left if np.isfinite(left) else None))
+        finished = _solved(problem, _engine(solver, left if np.isfinite(left) else None))
         checkpoint()
-        # `status` says "Optimal" after a HiGHS time-out too; only `sol_status` tells them apart.
-        finished = problem.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionInfeasible)
         chosen = np.array([(variable.varValue or 0) > 0.5 for variable in variables])
     total = matrix @ chosen
     return (chosen if ((total >= lower - 1e-6) & (total <= upper + 1e-6)).all() else None), finished
+
+
+def _solved(problem: Any, engine: Any) -> bool:
+    """Solve, and tell whether the problem is now proven optimal or infeasible."""
+    outcome = problem.solve(engine)
+    # PuLP 3's status says "Optimal" after a HiGHS time-out too; only `sol_status` tells them apart.
+    return (problem.sol_status if isinstance(outcome, int) else outcome.status) in _FINISHED
 
 
 def _engine(name: str | None, seconds: float | None) -> Any:
@@ -65,9 +76,11 @@ def _engine(name: str | None, seconds: float | None) -> Any:
 
     if name is not None and name.lower() != "highs":
         available = pulp.listSolvers(onlyAvailable=True)
-        matches = [known for known in available if name.upper() in (known.upper(), *known.upper().split("_"))]
+        words = {name.upper(), "COIN"} if name.lower() == "cbc" else {name.upper()}  # PuLP 4's name for it
+        matches = [known for known in available if words & {known.upper(), *known.upper().split("_")}]
         if not matches:
-            raise InputError(f"PuLP finds no solver '{name}' here. It finds: {', '.join(available)}.")
+            remedy = ' Install it with: pip install "pulp[cbc]"' * ("COIN" in words)
+            raise InputError(f"PuLP finds no solver '{name}' here. It finds: {', '.join(available)}.{remedy}")
         return pulp.getSolver(matches[0], msg=False, timeLimit=seconds)
     stop = stop_event()
 
@@ -75,5 +88,7 @@ def _engine(name: str | None, seconds: float | None) -> Any:
         request.user_interrupt = stop is not None and stop.is_set()
 
     events = [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]
-    callbacks = {"callbackTuple": (interrupt, None), "callbacksToActivate": events} if stop else {}
+    callbacks: dict[str, Any] = (
+        {"callbackTuple": (interrupt, None), "callbacksToActivate": events} if stop else {}
+    )
     return pulp.HiGHS(msg=False, timeLimit=seconds, gapRel=0, **callbacks)

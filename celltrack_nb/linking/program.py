@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+__all__ = ["Events", "Program", "lone_events"]
+
 
 class Events(NamedTuple):
     """Columns of the program. Each covers out(source), in(first) and in(second); -1 covers nothing.

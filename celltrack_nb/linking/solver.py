@@ -8,13 +8,14 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError
+from .._core.errors import InputError
 from ..progress import checkpoint
 from .milp import solve_milp, to_pulp
 from .program import Program
 
 __all__ = ["Infeasible", "Relaxation", "Solution", "relax", "rounded", "solve", "to_pulp"]
 
+TIMED_OUT = "The time limit was reached: the lineage is valid but not proven optimal."
 _TOLERANCE = 1e-6
 _SMALL = 1500  # columns; the whole MILP is quick below this
 _HOPS = 3
@@ -48,8 +49,7 @@ class Solution:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        late = "The time limit was reached: the lineage is valid but not proven optimal."
-        return (late,) if self.timed_out else ()
+        return (TIMED_OUT,) if self.timed_out else ()
 
 
 class Relaxation(NamedTuple):

@@ -12,11 +12,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..detections import Detections
-from ..lineage import Lineage
-from ..masks import Masks
-from ..movie import Movie
-from ..parallel import spread
+from .._core.detections import Detections
+from .._core.lineage import Lineage
+from .._core.masks import Masks
+from .._core.movie import Movie
+from .._parallel import map_tasks
 from ..steps import Estimate, Report, Step
 
 _LEAST_MARGIN = 3
@@ -76,7 +76,7 @@ def link_in_windows(
     """`link` each window by itself, on as many cores as are worth it, and stitch the results."""
     pieces = [_piece(cells, window) for window in windows]
     largest = max(map(len, pieces))
-    parts = spread(
+    parts = map_tasks(
         partial(_link_piece, link, cells.movie, cells.report),
         pieces,
         "Linking",

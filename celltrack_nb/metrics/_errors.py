@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ._forest import Forest, follow
 from ._matching import Matching
+from ._track_graph import TrackGraph, follow
 
 
 def list_errors(matching: Matching) -> pd.DataFrame:
@@ -42,5 +42,5 @@ def list_errors(matching: Matching) -> pd.DataFrame:
     return pd.concat(parts).sort_values(["frame", *truth.cells.axes], kind="stable", ignore_index=True)
 
 
-def _ids(forest: Forest, rows: np.ndarray) -> pd.arrays.IntegerArray:
+def _ids(forest: TrackGraph, rows: np.ndarray) -> pd.arrays.IntegerArray:
     return pd.arrays.IntegerArray(follow(forest.cells.ids, rows), rows < 0)

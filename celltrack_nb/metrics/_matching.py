@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from .._core.errors import InputError
+from .._core.masks import NO_RUNS, Masks
 from ..linking.candidates import cell_spacing
-from ..masks import NO_RUNS, Masks
 from ..progress import counted
-from ._forest import Forest, Tracks, check_distance, follow, forests
 from ._pairing import near_pairs
 from ._ties import TIE, untied_pairs
+from ._track_graph import TrackGraph, Tracks, check_distance, follow, track_graphs
 
 
 @dataclass(frozen=True, eq=False)
 class Matching:
-    truth: Forest
-    result: Forest
+    truth: TrackGraph
+    result: TrackGraph
     cover: np.ndarray
     """For each true row the result's row that stands for it, or -1. Only a mask can stand for several."""
     by: str
@@ -69,13 +69,13 @@ class Matching:
         return np.linalg.norm(self.truth.cells.positions[true] - self.result.cells.positions[found], axis=1)
 
 
-def same_link(own: Forest, other: Forest, partner: np.ndarray) -> np.ndarray:
+def same_link(own: TrackGraph, other: TrackGraph, partner: np.ndarray) -> np.ndarray:
     """For each row of `own`, whether `other` links the partners of it and of its previous row."""
     earlier = follow(partner, own.previous)
     return (earlier >= 0) & (follow(other.previous, partner) == earlier)
 
 
-def both_paired(forest: Forest, partner: np.ndarray) -> np.ndarray:
+def both_paired(forest: TrackGraph, partner: np.ndarray) -> np.ndarray:
     """For each row, whether a link leads to it whose two ends have partners."""
     return (partner >= 0) & (follow(partner, forest.previous) >= 0)
 
@@ -85,7 +85,7 @@ def match(
 ) -> Matching:
     """By position if `within` is given. Else by overlap if both have masks, or by id if the ids agree."""
     check_distance(within, "matching distance")
-    true, found = forests(truth, result)
+    true, found = track_graphs(truth, result)
     no_positions = true.borrowed or found.borrowed
     if within is not None and no_positions:
         raise InputError(
@@ -105,7 +105,7 @@ def match(
     return Matching(true, found, cover, "position", gate)
 
 
-def _ids_agree(truth: Forest, result: Forest, gate: float) -> bool:
+def _ids_agree(truth: TrackGraph, result: TrackGraph, gate: float) -> bool:
     """Whether both name the same detections alike, rounding in a file aside."""
     true, found = truth.lineage.detections, result.lineage.detections
     rows = found.rows_of(true.ids)
@@ -116,7 +116,7 @@ def _ids_agree(truth: Forest, result: Forest, gate: float) -> bool:
     return bool(apart <= gate / 100 and (true.frames[shared] == found.frames[rows[shared]]).all())
 
 
-def _by_overlap(truth: Forest, result: Forest, masks: Masks, others: Masks) -> np.ndarray:
+def _by_overlap(truth: TrackGraph, result: TrackGraph, masks: Masks, others: Masks) -> np.ndarray:
     """The Cell Tracking Challenge's rule: a mask stands for each true marker of which it covers over half."""
     cover = np.full(len(truth), -1)
     for frame, rows in counted(truth.cells.frame_rows.items(), "Matching masks"):

@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
-from ..detections import Detections
+from .._core.detections import Detections
 
 BATCH = 200  # small groups are solved together, to this many pairs at a time
 DENSE = 4_000_000  # the largest matrix that is written out in full

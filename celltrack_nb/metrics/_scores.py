@@ -13,7 +13,7 @@ Score = float | Undefined
 Scores = dict[str, Score]
 
 
-def ratio(part: float, whole: float, reason: str) -> Score:
+def ratio(part: float | np.number, whole: float | np.number, reason: str) -> Score:
     return float(part / whole) if whole else Undefined(reason)
 
 

@@ -5,15 +5,15 @@ import pandas as pd
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from ._forest import Forest
 from ._pairing import best_pairs, groups
+from ._track_graph import TrackGraph
 
 TIE = 1e-9  # as a share of the gate
 SECONDS = 30
 
 
 def untied_pairs(
-    truth: Forest, result: Forest, left: np.ndarray, right: np.ndarray, gain: np.ndarray, costs: tuple
+    truth: TrackGraph, result: TrackGraph, left: np.ndarray, right: np.ndarray, gain: np.ndarray, costs: tuple
 ) -> np.ndarray:
     """As `best_pairs`, taking of all optimal pairings the one whose link errors cost least.
 
@@ -33,8 +33,8 @@ def untied_pairs(
 
 
 def _fewest_link_errors(
-    truth: Forest,
-    result: Forest,
+    truth: TrackGraph,
+    result: TrackGraph,
     left: np.ndarray,
     right: np.ndarray,
     gain: np.ndarray,

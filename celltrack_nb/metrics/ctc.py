@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._forest import Forest, follow
 from ._matching import Matching, both_paired, same_link
 from ._scores import Score, Scores, Undefined, ratio, saving
+from ._track_graph import TrackGraph, follow
 
 SPLIT, ADD_CELL, DELETE_CELL, DELETE_LINK, ADD_LINK, CHANGE_LINK = 5, 10, 1, 1, 1.5, 1
 TOLERANCES = range(4)  # frames by which a division may be early or late
@@ -29,7 +29,7 @@ class _Tracks(NamedTuple):
     daughters: np.ndarray
 
     @classmethod
-    def of(cls, forest: Forest) -> "_Tracks":
+    def of(cls, forest: TrackGraph) -> "_Tracks":
         continues = forest.continues & (forest.frames == follow(forest.frames, forest.previous) + 1)
         track, first = forest.stretches(continues), np.flatnonzero(~continues)
         parent = follow(track, forest.previous[first])
@@ -71,7 +71,7 @@ def scores(matching: Matching) -> Scores:
     }
 
 
-def _followed(truth: Forest, true_tracks: _Tracks, tracks: _Tracks, label: np.ndarray) -> Scores:
+def _followed(truth: TrackGraph, true_tracks: _Tracks, tracks: _Tracks, label: np.ndarray) -> Scores:
     """How much of each true track one track of the result follows without a break."""
     run = truth.stretches(true_tracks.continues & (label == follow(label, truth.previous)))
     followed = np.where(label >= 0, np.bincount(run)[run], 0)

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError
+from .._core.errors import InputError
 from . import ctc, events, kan, lofm, ptc
 from ._errors import list_errors
-from ._forest import Tracks
 from ._matching import Matching, both_paired, match
 from ._scores import Scores, Undefined, ratio
+from ._track_graph import Tracks
 
 SHOWN_ERRORS = 10
 HEADINGS = {

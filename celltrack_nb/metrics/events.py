@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._forest import Forest, follow
 from ._matching import Matching
 from ._scores import Scores, ratio
+from ._track_graph import TrackGraph, follow
 
 EVENTS = ("moves", "divisions", "appearances", "disappearances")
 
@@ -53,7 +53,7 @@ def counts(matching: Matching, *, partial: bool = False) -> dict[str, Counts]:
     return total | {"events": Counts(*map(sum, zip(*(total[name] for name in EVENTS), strict=True)))}
 
 
-def _events(forest: Forest, span: np.ndarray) -> dict[str, np.ndarray]:
+def _events(forest: TrackGraph, span: np.ndarray) -> dict[str, np.ndarray]:
     """Masks over the rows. A link or move is marked at its later end, a division at the mother."""
     first, last = (span[0], span[-1]) if len(span) else (0, 0)
     return {

@@ -7,10 +7,10 @@ rejecting everything would score 1.
 
 import numpy as np
 
-from ._forest import follow
 from ._matching import Matching
 from ._pairing import best_pairs, near_pairs
 from ._scores import Scores, ratio
+from ._track_graph import follow
 
 
 def scores(matching: Matching) -> Scores:

@@ -9,7 +9,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ..errors import InputError
+from .._core.errors import InputError
 from ._matching import Matching, both_paired
 from ._scores import Scores, Undefined, root_mean_square, saving
 

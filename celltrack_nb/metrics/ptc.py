@@ -7,10 +7,10 @@ divisions: each unbranched stretch is a particle.
 import numpy as np
 from scipy import sparse
 
-from ._forest import Forest
 from ._matching import Matching
 from ._pairing import best_pairs, near_pairs
 from ._scores import Scores, Undefined, ratio, root_mean_square
+from ._track_graph import TrackGraph
 
 NAMES = ("ptc_alpha", "ptc_beta", "ptc_jaccard", "ptc_track_jaccard", "ptc_rmse")
 
@@ -44,7 +44,7 @@ def scores(matching: Matching) -> Scores:
     return dict(zip(NAMES, values, strict=True))
 
 
-def _shared_frames(truth: Forest, result: Forest, true: np.ndarray, found: np.ndarray) -> np.ndarray:
+def _shared_frames(truth: TrackGraph, result: TrackGraph, true: np.ndarray, found: np.ndarray) -> np.ndarray:
     """For each pair of tracks, the number of frames in which both have a position."""
     frames = np.union1d(truth.frames, result.frames)
     presence = [

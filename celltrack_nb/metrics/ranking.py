@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..errors import InputError
+from .._core.errors import InputError
+from ..io import read_links
 from ..progress import counted
-from ._forest import Tracks, load
+from ._track_graph import Tracks
 from .evaluation import evaluate
 from .lofm import Weights
 
@@ -31,7 +32,7 @@ def rank(
     """Evaluate each named result against the truth. The options are those of `evaluate`."""
     if not isinstance(results, Mapping) or len(results) < 2:
         raise InputError("A ranking needs at least two results by name, as in {'auto': a, 'nearest': b}.")
-    truth = load(truth)
+    truth = read_links(truth)
     scores = pd.DataFrame.from_dict(
         {
             name: evaluate(truth, result, within=within, weights=weights).scores

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..detections import Detections
-from ..errors import InputError
-from ..lineage import roots
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.lineage import roots
+from .._core.masks import Masks
 from ..linking.candidates import cell_spacing
-from ..masks import Masks
 from ..reasoners.base import Reasoner
-from ._forest import Cells, check_distance, to_link
 from ._scores import Scores, ratio
+from ._track_graph import Cells, check_distance, to_link
 from .evaluation import Evaluation, evaluation
 
 

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core.errors import InputError
+from .._core.lineage import Lineage
+from ..io import read_links
 from ..progress import counted, watching
 from ..reasoners.base import Reasoner
 from . import events
-from ._forest import Cells, Tracks, load, to_link
 from ._matching import match
 from ._scores import Undefined
+from ._track_graph import Cells, Tracks, to_link
 
 
 class Search(NamedTuple):
@@ -49,7 +50,7 @@ def grid_search(
     if rounds < 1 or not grid or not all(np.ndim(values) == 1 and len(values) for values in grid.values()):
         raise InputError("A search needs a round or more, and lists of values, as in {'gate': [5, 10, 20]}.")
     tried = {name: [getattr(reasoner.with_settings(**{name: v}), name) for v in grid[name]] for name in grid}
-    reference, axes = load(reference), tried
+    reference, axes = read_links(reference), tried
     trials: dict[tuple, dict[str, Any]] = {}
     best = None
     for round_ in range(1, rounds + 1):

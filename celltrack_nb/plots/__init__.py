@@ -3,7 +3,7 @@
 In a figure that draws single cells, their data source is named "cells" and has an `id` column.
 """
 
-from .._lazy import lazy_attributes
+from .._core.lazy import lazy_attributes
 
 _HOMES = {
     "cycle_times": "_life",

@@ -9,9 +9,9 @@ from bokeh.models import ColorBar, FixedTicker, LinearColorMapper, PlainText
 from bokeh.palettes import Plasma256, Viridis256
 from bokeh.plotting import figure
 
-from ..analysis._cells import cell_table, feature_unit, feature_values, generations_of
-from ..lineage import Lineage
-from ._style import PALETTE, labelled
+from .._core.cell_tables import cell_table, feature_unit, feature_values, generations_of
+from .._core.lineage import Lineage
+from .style import PALETTE, labelled
 
 _CHOICES = ("family", "track", "generation", "time", "speed", "confidence")
 _NO_VALUE = "#BBBBBB"

@@ -4,12 +4,11 @@ import pandas as pd
 from bokeh.models import TapTool
 from bokeh.plotting import figure
 
-from ..analysis._fates import FATES, cells_in, clones, fates_of, frames_between
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core.errors import InputError
+from .._core.lineage import Lineage
+from ..analysis import FATES, cells_in, clones, fates_of, frames_between
 from ._colours import by_amount, by_class, by_identity
-from ._paths import map_figure
-from ._style import add_hover, data_source, labelled, mark_empty, remark
+from .style import add_hover, data_source, labelled, map_figure, mark_empty, remark
 
 
 def fate_map(

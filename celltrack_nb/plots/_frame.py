@@ -8,13 +8,13 @@ from bokeh.plotting import figure
 from scipy import ndimage
 from skimage.measure import block_reduce, find_contours
 
-from ..analysis._cells import cell_table
-from ..detections import Detections
-from ..errors import InputError
-from ..lineage import Lineage
-from ..movie import Movie
+from .._core.cell_tables import cell_table
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.lineage import Lineage, unlinked
+from .._core.movie import Movie
 from ._colours import Colouring, colouring
-from ._style import add_hover, data_source, labelled, mark_empty, new_figure
+from .style import add_hover, data_source, labelled, mark_empty, new_figure
 
 _MOST_PIXELS_ACROSS = 1024
 
@@ -101,7 +101,7 @@ def _as_lineage(source: Movie | Detections | Lineage | np.ndarray) -> Lineage:
         nothing = pd.DataFrame({name: [] for name in ("frame", *"zyx"[-source.ndim :])})
         source = Detections(nothing, movie=source)
     if isinstance(source, Detections):
-        source = Lineage(source, np.full(len(source), -1), np.ones(len(source), bool))
+        source = unlinked(source)
     if not isinstance(source, Lineage):
         raise InputError(f"Give a movie, detections, a lineage or an array, not a {type(source).__name__}.")
     return source

@@ -5,12 +5,10 @@ from bokeh.models import Slope
 from bokeh.plotting import figure
 
 from .. import analysis
-from ..analysis._cycles import median_cycle
-from ..analysis._sisters import correlation_of
-from ..analysis._study import Data
-from ..analysis._traces import ALIGNMENTS
+from .._core.cell_tables import Data
+from ..analysis import ALIGNMENTS, correlation_of, median_cycle
 from ._series import add_legend, conditions, movies, table_figure
-from ._style import INK, amount, data_source, mark_empty, remark
+from .style import INK, amount, data_source, mark_empty, remark
 
 _MOST_TRACES, _MOST_TRACE_POINTS = 200, 20_000
 

@@ -7,11 +7,11 @@ import pandas as pd
 from bokeh.models import GlyphRenderer, TapTool
 from bokeh.plotting import figure
 
-from ..analysis._cells import cell_table, need_lineage
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core.cell_tables import cell_table, need_lineage
+from .._core.errors import InputError
+from .._core.lineage import Lineage
 from ._colours import Colouring, colouring
-from ._style import add_hover, data_source, mark_empty, remark
+from .style import add_hover, data_source, mark_empty, remark
 
 _MOST_SEGMENTS = 20_000
 

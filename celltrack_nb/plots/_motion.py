@@ -5,9 +5,9 @@ from bokeh.models import BasicTickFormatter, FixedTicker, LogAxis, LogScale, Ran
 from bokeh.plotting import figure
 
 from .. import analysis
-from ..analysis._study import Data
+from .._core.cell_tables import Data
 from ._series import add_legend, conditions, histogram, movies, table_figure
-from ._style import PALETTE, add_hover, data_source, mark_empty, remark
+from .style import PALETTE, add_hover, data_source, mark_empty, remark
 
 
 def speed(data: Data) -> figure:

@@ -9,7 +9,7 @@ from bokeh.layouts import row
 from bokeh.models import LayoutDOM
 from bokeh.resources import INLINE, Resources
 
-from ..errors import InputError
+from .._core.errors import InputError
 
 
 def show(*figures: LayoutDOM) -> None:

@@ -3,24 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from bokeh.models import DataRange1d, Label, PlainText
+from bokeh.models import Label, PlainText
 from bokeh.plotting import figure
 
-from ..analysis._cells import need_lineage
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core.errors import InputError
+from .._core.lineage import Lineage
 from ._links import links_to_draw
-from ._style import INK, amount, data_source, labelled, new_figure
-
-
-def map_figure(title: str, lineage: Lineage, view: str, prefix: str = "") -> figure:
-    """Equal scales on two space axes. The first letter of `view` runs downwards, as in an image."""
-    need_lineage(lineage)
-    axes, unit = lineage.detections.axes, lineage.calibration.length_unit
-    if len(view) != 2 or len(set(view) & set(axes)) != 2:
-        raise InputError(f"The view must be two of {', '.join(axes)}, such as 'yx', not {view!r}.")
-    down, across = (labelled(prefix + axis, unit) for axis in view)
-    return new_figure(title, across, down, height=480, match_aspect=True, y_range=DataRange1d(flipped=True))
+from .style import INK, amount, data_source, labelled, map_figure, new_figure
 
 
 def tracks(

@@ -8,7 +8,7 @@ import pandas as pd
 from bokeh.models import Legend, LegendItem
 from bokeh.plotting import figure
 
-from ._style import PALETTE, amount, labelled, mark_empty, new_figure
+from .style import PALETTE, amount, labelled, mark_empty, new_figure
 
 
 def table_figure(

@@ -7,10 +7,10 @@ import pandas as pd
 from bokeh.models import DataRange1d, FixedTicker
 from bokeh.plotting import figure
 
-from ..analysis._cells import mothers
-from ..lineage import Lineage
+from .._core.cell_tables import mothers
+from .._core.lineage import Lineage
 from ._links import links_to_draw
-from ._style import INK, data_source, labelled, new_figure
+from .style import INK, data_source, labelled, new_figure
 
 _MOST_LABELS = 30
 

@@ -4,9 +4,9 @@ import pandas as pd
 from bokeh.models import Range1d
 from bokeh.plotting import figure
 
-from ..detections import Detections
+from .._core.detections import Detections
 from ..gating import Gating, estimate
-from ._style import INK, PALETTE, add_hover, data_source, labelled, new_figure, remark
+from .style import INK, PALETTE, add_hover, data_source, labelled, new_figure, remark
 
 
 def displacement_cdf(data: Gating | Detections | pd.DataFrame) -> figure:

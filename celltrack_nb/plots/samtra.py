@@ -3,9 +3,9 @@
 import pandas as pd
 from bokeh.plotting import figure
 
-from ..errors import InputError
+from .._core.errors import InputError
 from ._series import add_legend
-from ._style import INK, PALETTE, add_hover, data_source, new_figure
+from .style import INK, PALETTE, add_hover, data_source, new_figure
 
 
 def samtra_curve(curve: pd.DataFrame) -> figure:

@@ -1,6 +1,6 @@
 """The ways to turn detections into a lineage, one file each."""
 
-from .._lazy import lazy_attributes
+from .._core.lazy import lazy_attributes
 
 _HOMES = {
     "Annealing": "annealing",

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-Change = tuple[tuple[int, int], ...]
+Reassignment = tuple[tuple[int, int], ...]
 """Rows, each with its new predecessor or -1 for the dummy."""
 
 
 @dataclass(frozen=True)
-class Costs:
+class MoveCosts:
     """All are lengths. `move` and `birth` hold, for each row, the cost of coming from each possible one."""
 
     move: list[dict[int, float]]
@@ -22,14 +22,14 @@ class Costs:
     """φ_max: the age penalty of a mother of age 0, and the first temperature."""
     min_cycle: int
     initial_age: int
-    looks: list[list[float]]
+    features: list[list[float]]
     """Each row's features, scaled so that their differences are lengths."""
 
 
 class Associations:
     """Moves and divisions in plain lists, since each trial reads only a few of them."""
 
-    def __init__(self, previous: np.ndarray, frames: np.ndarray, costs: Costs) -> None:
+    def __init__(self, previous: np.ndarray, frames: np.ndarray, costs: MoveCosts) -> None:
         self.costs, self.frames = costs, frames.tolist()
         self.previous: list[int] = previous.tolist()
         self.children: list[list[int]] = [[] for _ in self.previous]
@@ -41,7 +41,7 @@ class Associations:
         rows = range(len(self.previous))
         return self._cost(rows, rows)
 
-    def attempt(self, change: Change, tolerance: float) -> float:
+    def attempt(self, change: Reassignment, tolerance: float) -> float:
         """Make the change unless it raises the cost by `tolerance` or more. Returns the rise, or 0."""
         rows = [row for row, _ in change]
         undo = tuple((row, self.previous[row]) for row in rows)
@@ -56,7 +56,7 @@ class Associations:
         self._make(undo)
         return 0.0
 
-    def _make(self, change: Change) -> None:
+    def _make(self, change: Reassignment) -> None:
         for row, source in change:
             if self.previous[row] >= 0:
                 self.children[self.previous[row]].remove(row)
@@ -81,7 +81,7 @@ class Associations:
                     lag = max(self.frames[one], self.frames[other]) - self.frames[source]
                     total += costs.dummy * (1 - 1 / lag)
                     total += costs.highest * max(0, 1 - self._age(source) / costs.min_cycle)
-                    total += unlikeness(costs.looks[one], costs.looks[other], costs.dummy)
+                    total += unlikeness(costs.features[one], costs.features[other], costs.dummy)
         return total
 
     def _age(self, row: int) -> int:

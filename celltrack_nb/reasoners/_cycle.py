@@ -8,7 +8,7 @@ from scipy import sparse
 from ..linking.program import Program
 
 Path = tuple[int, ...]
-HOPS, RIVALS = 1, 4  # how far a short cycle's mending reaches, through so many columns per detection
+RIVALS = 4  # columns per detection through which a short cycle may be mended
 
 
 def short_cycles(program: Program, chosen: np.ndarray, frames: np.ndarray, min_cycle: int) -> list[Path]:
@@ -64,12 +64,11 @@ def forbidding(program: Program, paths: list[Path]) -> Program:
 
 
 def around(program: Program, chosen: np.ndarray, reduced: np.ndarray, paths: list[Path]) -> np.ndarray:
-    """The chosen columns, and the promising ones within a few hops of these paths that could replace them."""
+    """The chosen columns, and the promising ones next to these paths that could replace them."""
     cover = program.cover()
     likely = chosen | (reduced <= np.quantile(reduced, min(RIVALS * program.n / len(reduced), 1)))
     rows = np.isin(np.arange(2 * program.n) % program.n, np.concatenate(paths))
-    for _ in range(HOPS):
-        rows = cover @ (likely & (cover.T @ rows > 0)) > 0
+    rows = cover @ (likely & (cover.T @ rows > 0)) > 0
     closed = cover @ (chosen & (cover.T @ rows > 0)) == 0
     return chosen | ((cover.T @ closed == 0) & (likely | ~program.events.is_division))
 

@@ -2,33 +2,30 @@
 
 from functools import cache
 from math import gamma, log, pi
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from .._core.errors import InputError
 from ..linking.candidates import cell_spacing
 from ..linking.program import Events, Program, lone_events
 from ._hypotheses import Hypotheses
+from ._parameters import GATE_MARGIN, Parameters
 from ._pilot import Pilot
-from ._run import GATE_MARGIN, Run
-
-if TYPE_CHECKING:
-    from .chain_graph import ChainGraph
 
 CERTAIN = 1e-4  # a forest's unanimous vote must still leave the tracks a say
 
 
-def energies(model: "ChainGraph", run: Run) -> Program:
+def energies(model: Any, params: Parameters) -> Program:
     """Unset energies are negative log likelihoods, each less that of a step of length 0."""
-    detections, pilot = run.detections, Pilot(run)
+    detections, pilot = params.detections, Pilot(params)
     n, frames, ndim = len(detections), detections.frames, len(detections.axes)
-    links = Hypotheses.of(detections, run.gate(GATE_MARGIN), model.neighbours, model.max_gap)
+    links = Hypotheses.of(detections, params.gate(GATE_MARGIN), model.neighbours, model.max_gap)
 
     @cache
     def sigma() -> float:
         """Of a step along one axis. Real steps have heavy tails, so it is at least a quarter of the gate."""
-        return max(run.gating.rms_step / ndim**0.5, run.gating.gate / 4)
+        return max(params.gating.rms_step / ndim**0.5, params.gating.gate / 4)
 
     @cache
     def chance() -> float:
@@ -45,23 +42,23 @@ def energies(model: "ChainGraph", run: Run) -> Program:
     def breaking(rate: float) -> float:
         return -log(rate + (0 if model.max_gap else pilot.miss_rate))
 
-    appear = run.value(
+    appear = params.value(
         "appear_cost", lambda: breaking(pilot.start_rate) + chance(), "from how rare starts are"
     )
-    disappear = run.value("disappear_cost", lambda: breaking(pilot.end_rate), "from how rare ends are")
-    opportunity = run.value("opportunity_cost", chance, "from how much likelier a link is than chance")
+    disappear = params.value("disappear_cost", lambda: breaking(pilot.end_rate), "from how rare ends are")
+    opportunity = params.value("opportunity_cost", chance, "from how much likelier a link is than chance")
     weight = usual = division = miss = 0.0
     if len(detections.frame_rows) > 1:
-        weight = run.value("move_weight", lambda: 0.5 / sigma() ** 2, "from the recovered steps")
-        usual = run.value(
+        weight = params.value("move_weight", lambda: 0.5 / sigma() ** 2, "from the recovered steps")
+        usual = params.value(
             "division_distance", lambda: pilot.division_distance, "as in a first, quick linking"
         )
-        division = run.value("division_cost", division_energy, "from how rare divisions are")
+        division = params.value("division_cost", division_energy, "from how rare divisions are")
         if model.max_gap:
-            miss = run.value("miss_cost", lambda: -log(pilot.miss_rate), "from how rare gaps are")
+            miss = params.value("miss_cost", lambda: -log(pilot.miss_rate), "from how rare gaps are")
 
     gap = miss * links.misses(detections)
-    prior = _priors(model, run, pilot)
+    prior = _priors(model, params, pilot)
     true, false = -np.log(prior), -np.log1p(-prior)
     if model.fixed_detections:
         true, false = np.where(prior >= 0.5, true, np.inf), np.where(prior >= 0.5, np.inf, false)
@@ -77,18 +74,20 @@ def energies(model: "ChainGraph", run: Run) -> Program:
     return Program(n, Events.joined(events))
 
 
-def _priors(model: "ChainGraph", run: Run, pilot: Pilot) -> np.ndarray:
+def _priors(model: Any, params: Parameters, pilot: Pilot) -> np.ndarray:
     """The probability that each detection is a cell."""
-    given = np.full(len(run.detections), np.nan)
-    if model.prior is None and "probability" in run.detections.features:
-        (given,) = run.features("probability")
+    given = np.full(len(params.detections), np.nan)
+    if model.prior is None and "probability" in params.detections.features:
+        (given,) = params.features("probability")
         if ((given < 0) | (given > 1)).any():
             raise InputError(
                 "The column 'probability' must lie between 0 and 1; mend it, or set a flat prior."
             )
-        run.notes.append("The detections' priors come from their column 'probability'.")
+        params.notes.append("The detections' priors come from their column 'probability'.")
         given = given.clip(CERTAIN, 1 - CERTAIN)
     if np.isnan(given).any():
-        flat = run.value("prior", lambda: 1 - pilot.false_rate, "the share that a first, quick linking keeps")
+        flat = params.value(
+            "prior", lambda: 1 - pilot.false_rate, "the share that a first, quick linking keeps"
+        )
         return np.where(np.isnan(given), flat, given)
     return given

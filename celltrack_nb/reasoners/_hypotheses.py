@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..detections import Detections
+from .._core.detections import Detections
 from ..linking.candidates import FrameIndex, sibling_pairs
 from ..linking.program import Events
 

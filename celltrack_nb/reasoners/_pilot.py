@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..lineage import Lineage
-from ._run import Run
+from .._core.lineage import Lineage
+from ._parameters import Parameters
 from .nenia import Nenia
 
 PRIOR_DETECTIONS = 50  # a small movie is taken to hold one event of each kind in so many more detections
@@ -17,8 +17,8 @@ PRIOR_DETECTIONS = 50  # a small movie is taken to hold one event of each kind i
 class Pilot:
     """Rates per detection. The run happens only if one is asked for."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, params: Parameters) -> None:
+        self._run = params
 
     @cached_property
     def _lineage(self) -> Lineage:

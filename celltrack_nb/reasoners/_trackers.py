@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from ..detection._density import KernelDensity
+from .._image.density import KernelDensity
 from ..progress import checkpoint
 
 STIFFNESS = (1000, 100, 10, 1)  # the coupling is relaxed through these multiples

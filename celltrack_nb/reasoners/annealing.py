@@ -7,14 +7,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..detections import Detections
-from ..lineage import Lineage
+from .._core.detections import Detections
+from .._core.lineage import Lineage
+from ..linking.solver import TIMED_OUT
 from ..progress import checkpoint, counted
 from ..steps import Estimate, setting
-from ._associations import Associations, Change, Costs
+from ._associations import Associations, MoveCosts, Reassignment
 from ._hypotheses import Hypotheses
+from ._parameters import GATE_MARGIN, ColumnNames, Parameters
 from ._pilot import Pilot
-from ._run import GATE_MARGIN, ColumnNames, Run
 from .base import Reasoner
 from .sbalzarini import track
 
@@ -58,13 +59,13 @@ class Annealing(Reasoner):
     neighbours: int = setting(6, "How many successors a cell may choose from.", ge=1, le=30, advanced=True)
 
     def _link(self, detections: Detections) -> Lineage:
-        deadline, run = time.monotonic() + self.time_limit, Run(self, detections)
-        gate = run.gate(GATE_MARGIN)
+        deadline, params = time.monotonic() + self.time_limit, Parameters(self, detections)
+        gate = params.gate(GATE_MARGIN)
         links = Hypotheses.of(detections, gate, self.neighbours, self.max_gap)
         start = track(detections, links, gate)
         # The length by which a step must grow to become e times rarer.
-        typical = min(max(run.gating.mean_step / len(detections.axes), gate / 100), gate)
-        costs, move = self._costs(run, links, gate, start, typical)
+        typical = min(max(params.gating.mean_step / len(detections.axes), gate / 100), gate)
+        costs, move = self._costs(params, links, gate, start, typical)
         state, rng = Associations(start, detections.frames, costs), Random(self.seed)
         cost = state.total()
         best = cost, start
@@ -83,42 +84,42 @@ class Annealing(Reasoner):
             if cost < best[0] - 1e-9 * gate:
                 best = cost, np.array(state.previous)
             if time.monotonic() > deadline:
-                run.notes.append("The time limit was reached: the lineage is valid but not proven optimal.")
+                params.notes.append(TIMED_OUT)
                 break
-        run.estimates["energy"] = Estimate(best[0], "the total cost of the associations", "length")
-        return Lineage(detections, best[1], np.ones(len(detections), bool), run.report())
+        params.estimates["energy"] = Estimate(best[0], "the total cost of the associations", "length")
+        return Lineage(detections, best[1], np.ones(len(detections), bool), params.report())
 
     def _costs(
-        self, run: Run, links: Hypotheses, gate: float, start: np.ndarray, typical: float
-    ) -> tuple[Costs, np.ndarray]:
+        self, params: Parameters, links: Hypotheses, gate: float, start: np.ndarray, typical: float
+    ) -> tuple[MoveCosts, np.ndarray]:
         """The costs, and those of the moves once more in the order of `links`."""
-        min_cycle = run.value(
-            "min_cycle", lambda: Pilot(run).shortest_cycle, "a third of the cycle that the divisions imply"
+        min_cycle = params.value(
+            "min_cycle", lambda: Pilot(params).shortest_cycle, "a third of the cycle that the divisions imply"
         )
-        division = run.value("division_cost", lambda: gate / 4, "a quarter of the gate")
-        looks = self._looks(run, start) * typical
+        division = params.value("division_cost", lambda: gate / 4, "a quarter of the gate")
+        features = self._features(params, start) * typical
         length, skip = links.distance / links.lag, gate * (1 - 1 / links.lag)
-        unlike = np.nansum(np.abs(looks[links.source] - looks[links.target]), axis=1)
+        unlike = np.nansum(np.abs(features[links.source] - features[links.target]), axis=1)
         move = length + skip + unlike.clip(max=gate)
         n = len(start)
-        return Costs(
+        return MoveCosts(
             _by_target(n, links, move),
             _by_target(n, links, self.division_weight * length),
             gate,
             division,
             division + self.division_weight * gate,
             min_cycle,
-            run.value("initial_age", lambda: min_cycle, "old enough to divide"),
-            looks.tolist(),
+            params.value("initial_age", lambda: min_cycle, "old enough to divide"),
+            features.tolist(),
         ), move
 
-    def _looks(self, run: Run, previous: np.ndarray) -> np.ndarray:
+    def _features(self, params: Parameters, previous: np.ndarray) -> np.ndarray:
         """The features, as logarithms if positive, in units of their mean change along the first links."""
-        numeric = run.numeric_features
+        numeric = params.numeric_features
         usual = [name for kind in (SIZES, INTENSITIES) for name in [n for n in kind if n in numeric][:1]]
-        names = run.value("features", lambda: ", ".join(usual) or "none", "the size and intensity at hand")
+        names = params.value("features", lambda: ", ".join(usual) or "none", "the size and intensity at hand")
         later, scaled = np.flatnonzero(previous >= 0), []
-        for column in run.features(names):
+        for column in params.features(names):
             values = column if (column <= 0).any() else np.log(column)
             change = np.abs(values[later] - values[previous[later]])
             if (change > 0).any():
@@ -135,7 +136,7 @@ def _by_target(n: int, links: Hypotheses, cost: np.ndarray) -> list[dict[int, fl
     return table
 
 
-def _mitosis_moves(state: Associations, rng: Random, every: bool) -> Iterator[Change]:
+def _mitosis_moves(state: Associations, rng: Random, every: bool) -> Iterator[Reassignment]:
     """One of the thesis's three moves, or `every` one, for each daughter and each cell that appears."""
     previous, children, move = state.previous, state.children, state.costs.move
 
@@ -167,7 +168,7 @@ def _rivals(state: Associations, links: Hypotheses, move: np.ndarray, margin: fl
     return np.column_stack([links.source[worth], links.target[worth]]).tolist()
 
 
-def _link_swaps(state: Associations, rivals: list[list[int]], rng: Random) -> Iterator[Change]:
+def _link_swaps(state: Associations, rivals: list[list[int]], rng: Random) -> Iterator[Reassignment]:
     """Each rival link takes the place of one that leaves its source, and the two rows left over pair up."""
     for source, row in rng.sample(rivals, len(rivals)):
         if (other := state.previous[row]) == source:

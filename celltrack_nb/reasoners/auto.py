@@ -6,19 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..detections import Detections
-from ..lineage import Lineage
-from ..linking.program import Program, lone_events
+from .._core.detections import Detections
+from .._core.lineage import Lineage
+from ..linking.model import report
+from ..linking.model.decision import decide, tempered, unproven
+from ..linking.model.fusion import mend
+from ..linking.model.rounds import fit_by_em
+from ..linking.model.scene import Scene
 from ..steps import Estimate, Report, setting
-from ._auto import report
-from ._auto.decision import decide, tempered, unproven
-from ._auto.fusion import mend
-from ._auto.posterior import Posterior
-from ._auto.rounds import around, calibrate
-from ._auto.scene import Scene
 from .base import Reasoner
 
-_GAP = 5
 _MENDED = 0.7  # the confidence of a link that a rule made, so that it comes up for review
 
 
@@ -47,9 +44,9 @@ class Auto(Reasoner):
 
     def _link(self, detections: Detections) -> Lineage:
         deadline = time.monotonic() + (self.time_limit or np.inf)
-        scene = _scene(detections, self.max_gap)
+        scene = Scene.of(detections, self.max_gap)
         gate = (self.gate or np.inf) / scene.spacing
-        model, posterior, finished = calibrate(scene, gate, deadline)
+        model, posterior, finished = fit_by_em(scene, gate, deadline)
         program, solution = decide(posterior, self.time_limit and deadline - time.monotonic())
         solution = replace(solution, timed_out=solution.timed_out or not finished)
         previous, kept = program.decode(solution.chosen)
@@ -64,17 +61,3 @@ class Auto(Reasoner):
             estimates["max_gap"] = Estimate(gap, "How many missed frames a link could bridge.", "frames")
         notes = report.notes(model, lineage, mended) + solution.notes
         return lineage.with_report(Report(None, estimates, notes, solution.optimal, solution.gap))
-
-
-def _scene(detections: Detections, max_gap: int | None) -> Scene:
-    """Frames numbered 0, 5, 10 and so on count as consecutive."""
-    stride = int(np.gcd.reduce(np.diff(list(detections.frame_rows))))
-    steps = _GAP + 1 if max_gap is None else (max_gap + 1) // stride
-    return Scene(detections, stride, steps) if steps else Scene(detections, 1, (max_gap or 0) + 1)
-
-
-def price(lineage: Lineage) -> Program:
-    """A lineage's own events and their rivals, priced by the model that best fits that lineage."""
-    if len(lineage.detections.frame_rows) < 2:
-        return Program(len(lineage.detections), lone_events(len(lineage.detections), 0.0, 0.0, 3.0))
-    return around(_scene(lineage.detections, None), Posterior.of(lineage))

@@ -4,10 +4,8 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import ClassVar
 
-import numpy as np
-
-from ..detections import Detections
-from ..lineage import Lineage
+from .._core.detections import Detections
+from .._core.lineage import Lineage, unlinked
 from ..steps import Step
 
 
@@ -18,10 +16,7 @@ class Reasoner(Step):
 
     def link(self, detections: Detections) -> Lineage:
         """Link these detections, all at once."""
-        if len(detections.frame_rows) < 2:
-            lineage = Lineage(detections, np.full(len(detections), -1), np.ones(len(detections), bool))
-        else:
-            lineage = self._link(detections)
+        lineage = unlinked(detections) if len(detections.frame_rows) < 2 else self._link(detections)
         return lineage.with_report(replace(lineage.report, step=self))
 
     @abstractmethod

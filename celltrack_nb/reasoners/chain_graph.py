@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from scipy import sparse
 
-from ..detections import Detections
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.lineage import Lineage
 from ..linking.beliefs import marginals
 from ..linking.program import Program
 from ..linking.solver import Infeasible, Solution, relax, rounded, solve, to_pulp
@@ -20,7 +20,7 @@ from ..steps import setting
 from ._cycle import around, every_short_path, forbidding, short_cycles, without_divisions
 from ._energies import energies
 from ._flipping import flipped
-from ._run import Run
+from ._parameters import Parameters
 from .base import Reasoner
 
 MOST_EXPORTED_PATHS = 200_000
@@ -82,15 +82,15 @@ class ChainGraph(Reasoner):
             raise InputError(f"Ask for 1 or more lineages of some detections, not {m} of {len(detections)}.")
         if m > 1 and self.inference not in ("ilp", "exact"):
             raise InputError("The m best lineages need the integer program; set inference to ilp or exact.")
-        deadline, run = time.monotonic() + self.time_limit, Run(self, detections)
-        program, notes, lineages = energies(self, run), list(run.notes), []
+        deadline, params = time.monotonic() + self.time_limit, Parameters(self, detections)
+        program, notes, lineages = energies(self, params), list(params.notes), []
         for _ in counted(range(m), "Linking"):
             try:
                 program, solution = self._obeying_cycle(program, detections.frames, deadline)
             except Infeasible:
                 break
-            run.notes = list(notes)
-            lineages.append(Lineage(detections, *program.decode(solution.chosen), run.solved(solution)))
+            params.notes = list(notes)
+            lineages.append(Lineage(detections, *program.decode(solution.chosen), params.solved(solution)))
             if solution.timed_out:
                 break
             other = sparse.csr_array(solution.chosen[None].astype(float))
@@ -104,7 +104,7 @@ class ChainGraph(Reasoner):
         """
         if not len(detections):
             raise InputError("There are no detections to build a model of.")
-        program = energies(self, Run(self, detections))
+        program = energies(self, Parameters(self, detections))
         paths = list(
             islice(every_short_path(program, detections.frames, self.min_cycle), MOST_EXPORTED_PATHS)
         )

@@ -6,15 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..detections import Detections
-from ..lineage import Lineage
+from .._core.detections import Detections
+from .._core.lineage import Lineage
 from ..linking.program import Events, Program, lone_events
 from ..linking.solver import Solution, solve
 from ..progress import counted
 from ..steps import setting
 from ._hypotheses import Hypotheses
+from ._parameters import Parameters
 from ._pilot import Pilot
-from ._run import Run
 from .base import Reasoner
 
 
@@ -35,17 +35,19 @@ class Joint(Reasoner):
     time_limit: float = setting(600.0, "The longest time to search for the optimum.", unit="s", gt=0)
 
     def _link(self, detections: Detections) -> Lineage:
-        run = Run(self, detections)
+        params = Parameters(self, detections)
         deadline = time.monotonic() + self.time_limit
-        links = Hypotheses.of(detections, run.gate(), self.neighbours)
-        division = run.value(
+        links = Hypotheses.of(detections, params.gate(), self.neighbours)
+        division = params.value(
             "division_cost",
-            lambda: -np.log(Pilot(run).division_rate) * 2 * run.gating.rms_step**2 / len(detections.axes),
+            lambda: (
+                -np.log(Pilot(params).division_rate) * 2 * params.gating.rms_step**2 / len(detections.axes)
+            ),
             "from how rare divisions are, against the mean squared step",
         )
         dearest = 1.01 * (2 * links.distance.max(initial=0) ** 2 + division) or 1.0
         appear, disappear = (
-            run.value(name, lambda: dearest, "just above the cost of the dearest allowed division")
+            params.value(name, lambda: dearest, "just above the cost of the dearest allowed division")
             for name in ("appear_cost", "disappear_cost")
         )
         previous, solutions = np.full(len(detections), -1), []
@@ -71,4 +73,6 @@ class Joint(Reasoner):
             sum(solution.bound for solution in solutions),
             any(solution.timed_out for solution in solutions),
         )
-        return Lineage(detections, previous, np.ones(len(previous), bool), run.solved(whole, dearest / 100))
+        return Lineage(
+            detections, previous, np.ones(len(previous), bool), params.solved(whole, dearest / 100)
+        )

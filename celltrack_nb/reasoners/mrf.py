@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..detection._density import KernelDensity
-from ..detection._hills import DARK, DIAMETER, Hills, fit_hills, unset
-from ..detection.features import measure_channels
-from ..detection.mean_shift import density_of
-from ..detections import Detections
-from ..errors import InputError
-from ..lineage import Lineage
-from ..masks import Masks
-from ..movie import Movie
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.lineage import Lineage
+from .._core.masks import Masks
+from .._core.movie import Movie
+from .._core.steps import estimates_of_unset
+from .._image.density import KernelDensity, density_of
+from .._image.features import measure_channels
+from .._image.hills import DARK, DIAMETER, Hills, fit_hills
 from ..progress import counted, watching
 from ..steps import Estimate, Report, setting
-from ._run import Run
+from ._parameters import Parameters
 from ._trackers import Coupled, Particles
 from .base import Reasoner
 from .nearest import Nearest
@@ -75,15 +75,15 @@ class Mrf(Reasoner):
         assert movie is not None
         start = detections.table[detections.axes].to_numpy()[rows]
         _check_inside(movie, first, start)
-        run, n = Run(self, detections), len(start)
+        params, n = Parameters(self, detections), len(start)
         hills, used = fit_hills(
             movie, diameter=self.diameter, dark=self.dark, blur=self.blur, threshold=self.threshold
         )
         del used["min_distance"]
-        run.estimates |= unset(self, **used)
+        params.estimates |= estimates_of_unset(self, **used)
         start = _summits(density_of(hills.relief(movie[first]), hills), start)
         at_edge = np.zeros(n, bool)
-        trackers, runs = self._trackers(run, start, hills), {}
+        trackers, runs = self._trackers(params, start, hills), {}
         tables: list[pd.DataFrame] = []
         for frame in counted(range(first, len(movie)), "Following cells"):
             image, index = movie[frame], frame - first
@@ -106,26 +106,26 @@ class Mrf(Reasoner):
             detections.calibration,
             masks=Masks(movie.frame_shape, runs),
             movie=movie,
-            report=self._report(run, pixels / hills.extent, int(at_edge.sum())),
+            report=self._report(params, pixels / hills.extent, int(at_edge.sum())),
         )
 
-    def _trackers(self, run: Run, start: np.ndarray, hills: Hills) -> Coupled | Particles:
-        detections, ndim = run.detections, start.shape[1]
+    def _trackers(self, params: Parameters, start: np.ndarray, hills: Hills) -> Coupled | Particles:
+        detections, ndim = params.detections, start.shape[1]
         scale, moving = detections.calibration.scale(ndim), len(detections.frame_rows) > 1
         if self.method == "coupled":
-            coupling = run.value(
+            coupling = params.value(
                 "coupling", lambda: _coupling(detections, hills), "from how alike neighbours' steps are"
             )
             return Coupled(start, coupling)
         least = hills.extent[-1] * scale[-1] / 4
-        step = run.value(
+        step = params.value(
             "step",
-            lambda: max(run.gating.rms_step if moving else 0, least),
+            lambda: max(params.gating.rms_step if moving else 0, least),
             "the recovered step, but at least a quarter of a cell",
         )
         return Particles(start, step / ndim**0.5 / scale, self.particles, self.seed)
 
-    def _report(self, run: Run, last: np.ndarray, at_edge: int) -> Report:
+    def _report(self, params: Parameters, last: np.ndarray, at_edge: int) -> Report:
         """`last` holds the trackers' final positions, in cell diameters."""
         merged = int(_shared(last).sum())
         notes = [f"The {len(last):,} cells of the first frame were followed; no others are in the result."]
@@ -138,7 +138,7 @@ class Mrf(Reasoner):
             notes.append(
                 f"{merged:,} trackers end on the same cell as another; check them in the last frame."
             )
-        estimates = run.estimates | {
+        estimates = params.estimates | {
             "merged": Estimate(merged, "trackers that end on the same cell as another"),
             "at_edge": Estimate(at_edge, "trackers that touch the image's edge in some frame"),
         }
@@ -156,8 +156,8 @@ def _summits(density: KernelDensity, pixels: np.ndarray) -> np.ndarray:
     Detections on one hill stay where they are, since only the coupling can keep them apart.
     """
     relief = density.relief
-    summits = density.climb(relief.from_pixels(pixels))
-    return np.where(_shared(summits / relief.extent)[:, None], pixels, relief.to_pixels(summits))
+    local_maxima = density.climb(relief.from_pixels(pixels))
+    return np.where(_shared(local_maxima / relief.extent)[:, None], pixels, relief.to_pixels(local_maxima))
 
 
 def _at_edge(pixels: np.ndarray, hills: Hills, shape: tuple[int, ...]) -> np.ndarray:

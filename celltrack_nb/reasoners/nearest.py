@@ -4,14 +4,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..detections import Detections
-from ..lineage import Lineage
+from .._core.detections import Detections
+from .._core.lineage import Lineage
 from ..linking.candidates import FrameIndex, cell_spacing, unique_pairs
 from ..linking.program import Events, Program, lone_events
 from ..linking.solver import rounded
 from ..progress import counted
 from ..steps import setting
-from ._run import Run
+from ._parameters import Parameters
 from .base import Reasoner
 
 _NEIGHBOURS = 4
@@ -28,8 +28,8 @@ class Nearest(Reasoner):
 
     def _link(self, detections: Detections) -> Lineage:
         n, frames, spacing = len(detections), detections.frames, cell_spacing(detections)
-        positions, run = detections.positions, Run(self, detections)
-        gate = run.value("gate", lambda: spacing, "The usual spacing of the cells.")
+        positions, params = detections.positions, Parameters(self, detections)
+        gate = params.value("gate", lambda: spacing, "The usual spacing of the cells.")
         previous = np.full(n, -1)
         for step in counted(range(1, self.max_gap + 2), "Linking"):
             ends, starts = np.setdiff1d(np.arange(n), previous), np.flatnonzero(previous < 0)
@@ -41,4 +41,4 @@ class Nearest(Reasoner):
             program = Program(n, Events.joined([Events.of(0.0, source, target), lone_events(n, 1.0, 1.0)]))
             chosen = rounded(program, np.append(length, np.zeros(2 * n)))
             previous = np.maximum(previous, program.decode(chosen)[0])
-        return Lineage(detections, previous, np.ones(n, bool), run.report())
+        return Lineage(detections, previous, np.ones(n, bool), params.report())

@@ -5,13 +5,13 @@ from typing import ClassVar
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..detections import Detections
-from ..lineage import Lineage
+from .._core.detections import Detections
+from .._core.lineage import Lineage
 from ..progress import counted
 from ..steps import Estimate, setting
 from ._assignment import most_links
 from ._hypotheses import distance_to_edge
-from ._run import ColumnNames, Run
+from ._parameters import ColumnNames, Parameters
 from .base import Reasoner
 
 NEIGHBOURS = 8
@@ -43,16 +43,18 @@ class Nenia(Reasoner):
     )
 
     def _link(self, detections: Detections) -> Lineage:
-        run = Run(self, detections, false_rate=self.false_rate or None, miss_rate=self.miss_rate or None)
-        gate = run.gate()
-        border = run.value(
+        params = Parameters(
+            self, detections, false_rate=self.false_rate or None, miss_rate=self.miss_rate or None
+        )
+        gate = params.gate()
+        border = params.value(
             "border",
             lambda: 0.0 if detections.movie is None else gate,
             "the gate, or 0 without a movie to show where the edge is",
         )
         to_edge = distance_to_edge(detections)
         at_border = to_edge < border
-        tracks = _Tracks(detections, gate, self._looks(run), np.where(at_border, to_edge, np.inf))
+        tracks = _Tracks(detections, gate, self._features(params), np.where(at_border, to_edge, np.inf))
         for frame, rows in counted(detections.frame_rows.items(), "Linking"):
             tracks.advance(frame, np.arange(rows.start, rows.stop), self.max_gap)
         previous, frames = tracks.previous, detections.frames
@@ -66,23 +68,25 @@ class Nenia(Reasoner):
             ("left", ends & at_border, "tracks that end at the border"),
             ("died", ends & ~at_border, "tracks that end elsewhere"),
         ):
-            run.estimates[name] = Estimate(int(events.sum()), meaning)
-        return Lineage(detections, previous, kept, run.report())
+            params.estimates[name] = Estimate(int(events.sum()), meaning)
+        return Lineage(detections, previous, kept, params.report())
 
-    def _looks(self, run: Run) -> np.ndarray:
+    def _features(self, params: Parameters) -> np.ndarray:
         """The chosen features as further coordinates, in units of length."""
-        columns = run.features(self.features)
+        columns = params.features(self.features)
         spreads = [np.nanstd(column) if np.isfinite(column).any() else 0 for column in columns]
         scaled = [column / spread for column, spread in zip(columns, spreads, strict=True) if spread]
-        return np.reshape(scaled, (len(scaled), len(run.detections))).T * run.gating.rms_step
+        return np.reshape(scaled, (len(scaled), len(params.detections))).T * params.gating.rms_step
 
 
 class _Tracks:
     """The track management module. A track is known by its head, the row where it was last seen."""
 
-    def __init__(self, detections: Detections, gate: float, looks: np.ndarray, to_edge: np.ndarray) -> None:
+    def __init__(
+        self, detections: Detections, gate: float, features: np.ndarray, to_edge: np.ndarray
+    ) -> None:
         self.positions, self.frames = detections.positions, detections.frames
-        self.gate, self.looks, self.to_edge = gate, looks, to_edge
+        self.gate, self.features, self.to_edge = gate, features, to_edge
         self.previous = np.full(len(detections), -1)
         self.origin = np.arange(len(detections))
         self.heads, self.frame = np.empty(0, int), int(self.frames[0]) - 1
@@ -125,7 +129,7 @@ class _Tracks:
         distance, nearest = KDTree(self.positions[rows]).query(places, NEIGHBOURS, distance_upper_bound=gate)
         valid = distance < gate
         source, target, distance = heads[np.nonzero(valid)[0]], rows[nearest[valid]], distance[valid]
-        unlike = np.nansum((self.looks[source] - self.looks[target]) ** 2, axis=1)
+        unlike = np.nansum((self.features[source] - self.features[target]) ** 2, axis=1)
         return source, target, distance, distance**2 + unlike
 
     def _settle_divisions(self, moved: np.ndarray) -> None:

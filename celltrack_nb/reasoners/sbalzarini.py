@@ -4,12 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..detections import Detections
-from ..lineage import Lineage
+from .._core.detections import Detections
+from .._core.lineage import Lineage
 from ..progress import checkpoint, counted
 from ..steps import setting
 from ._hypotheses import Hypotheses
-from ._run import Run
+from ._parameters import Parameters
 from .base import Reasoner
 
 DUMMY = -1
@@ -33,10 +33,10 @@ class Sbalzarini(Reasoner):
     neighbours: int = setting(6, "How many successors a cell may choose from.", ge=1, le=30, advanced=True)
 
     def _link(self, detections: Detections) -> Lineage:
-        run = Run(self, detections)
-        gate = run.gate()
+        params = Parameters(self, detections)
+        gate = params.gate()
         previous = track(detections, Hypotheses.of(detections, gate, self.neighbours, self.max_gap), gate)
-        return Lineage(detections, previous, np.ones(len(detections), bool), run.report())
+        return Lineage(detections, previous, np.ones(len(detections), bool), params.report())
 
 
 def track(detections: Detections, links: Hypotheses, gate: float) -> np.ndarray:

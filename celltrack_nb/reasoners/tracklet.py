@@ -4,15 +4,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..detections import Detections
-from ..lineage import Lineage, roots
+from .._core.detections import Detections
+from .._core.lineage import Lineage, roots
 from ..linking.candidates import FrameIndex
 from ..linking.program import Events, Program, lone_events
 from ..linking.solver import solve
 from ..steps import Estimate, setting
 from ._hypotheses import Hypotheses, distance_to_edge
+from ._parameters import GATE_MARGIN, Parameters
 from ._pilot import Pilot
-from ._run import GATE_MARGIN, Run
 from .base import Reasoner
 
 NEIGHBOURS = 6
@@ -42,13 +42,15 @@ class Tracklet(Reasoner):
     time_limit: float = setting(600.0, "The longest time to search for the optimum.", unit="s", gt=0)
 
     def _link(self, detections: Detections) -> Lineage:
-        run = Run(self, detections)
-        gate, pilot, rows = run.gate(GATE_MARGIN), Pilot(run), np.arange(len(detections))
-        step = run.value("step", lambda: run.gating.mean_step or run.gating.gate, "the recovered mean step")
-        false_rate = run.value("false_rate", lambda: pilot.false_rate, "as in a first, quick linking")
-        miss_rate = run.value("miss_rate", lambda: pilot.miss_rate, "as in a first, quick linking")
+        params = Parameters(self, detections)
+        gate, pilot, rows = params.gate(GATE_MARGIN), Pilot(params), np.arange(len(detections))
+        step = params.value(
+            "step", lambda: params.gating.mean_step or params.gating.gate, "the recovered mean step"
+        )
+        false_rate = params.value("false_rate", lambda: pilot.false_rate, "as in a first, quick linking")
+        miss_rate = params.value("miss_rate", lambda: pilot.miss_rate, "as in a first, quick linking")
         loose = -np.log(
-            run.value(
+            params.value(
                 "end_probability",
                 lambda: (pilot.start_rate + pilot.end_rate) / 2,
                 "as in a first, quick linking",
@@ -82,9 +84,9 @@ class Tracklet(Reasoner):
         solution = solve(program, self.time_limit)
         joined, real = program.decode(solution.chosen)
         previous[heads] = np.where(joined < 0, -1, tails[joined])
-        run.estimates["tracklets"] = Estimate(len(heads), "the number of reliable tracklets")
+        params.estimates["tracklets"] = Estimate(len(heads), "the number of reliable tracklets")
         return Lineage(
-            detections, np.where(real[tracklet], previous, -1), real[tracklet], run.solved(solution)
+            detections, np.where(real[tracklet], previous, -1), real[tracklet], params.solved(solution)
         )
 
     def _reliable_links(self, detections: Detections, gate: float) -> np.ndarray:

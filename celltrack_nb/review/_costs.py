@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..lineage import Lineage
+from .._core.lineage import Lineage
 from ..linking import windows
 from ..linking.beliefs import marginals
+from ..linking.model.rounds import price
 from ..linking.program import Events
 from ..progress import counted
-from ..reasoners.auto import price
 from ._ports import origins, ports_of, support
 from ._scales import Scales
 
@@ -16,7 +16,7 @@ _DEGREES = 4  # of the Student-t behind a guessed move
 _MISS, _DIVISION, _UNPRICED = 3.0, 4.0, 2.0  # negative log odds: 1 in 20, 1 in 50, 1 in 7
 
 
-class Costs:
+class EventCosts:
     """The lineage's own events and their rivals, each with a cost and a probability.
 
     Starts and ends cost nothing, so a link's cost is what it saves. That lets the costs of different time

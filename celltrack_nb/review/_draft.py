@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..detections import Detections
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core.detections import Detections, appended, next_id
+from .._core.errors import InputError
+from .._core.lineage import Lineage
 from ._rules import Rules
 from .corrections import Correction
 
 
 @dataclass(frozen=True)
-class Step:
+class Outcome:
     """A correction, or its withdrawal, with all that its re-solve changed. Replaying it needs no solver."""
 
     correction: Correction
@@ -30,7 +30,7 @@ class Step:
     """(id, the probability that its track ends there)."""
 
 
-def standing(steps: Sequence[Step]) -> list[Correction]:
+def standing(steps: Sequence[Outcome]) -> list[Correction]:
     """The corrections that were not withdrawn."""
     corrections: list[Correction] = []
     for step in steps:
@@ -41,7 +41,7 @@ def standing(steps: Sequence[Step]) -> list[Correction]:
 class Draft:
     """Rows are the original's, followed by the added cells in the order in which they came."""
 
-    def __init__(self, original: Lineage, steps: Sequence[Step]) -> None:
+    def __init__(self, original: Lineage, steps: Sequence[Outcome]) -> None:
         self.original, self.steps, cells = original, tuple(steps), original.detections
         self.added = tuple(step.correction.places[0] for step in steps if step.adds)
         self.scale = cells.calibration.scale(len(cells.axes))
@@ -75,6 +75,10 @@ class Draft:
             raise InputError(f"There is no cell with the id {wanted[rows < 0][0]}.")
         return rows
 
+    @property
+    def next_id(self) -> int:
+        return self.added[-1].id + 1 if self.added else next_id(self.original.detections)
+
     @cached_property
     def corrections(self) -> tuple[Correction, ...]:
         return tuple(standing(self.steps))
@@ -107,9 +111,7 @@ class Draft:
         new = new.assign(id=self.ids[n:], frame=self.frames[n:], added=True)
         if "added" not in table:
             table = table.assign(added=False)
-        exact = [name for name in table if name not in new and table[name].dtype.kind in "iub"]
-        table[exact] = table[exact].convert_dtypes()  # so that an empty cell does not turn them into floats
-        return cells.with_table(pd.concat([table, new], ignore_index=True))
+        return cells.with_table(appended(table, new))
 
     def lineage(self, detections: Detections, confidence: np.ndarray) -> Lineage:
         row = detections.rows_of(self.ids)

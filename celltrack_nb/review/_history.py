@@ -4,16 +4,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core.errors import InputError
+from .._core.lineage import Lineage
 from ..progress import counted
-from ._costs import Costs
-from ._draft import Draft, Step, standing
+from ._costs import EventCosts
+from ._draft import Draft, Outcome, standing
 from ._journal import Dropped, Header, Journal, Line, Made, Moved, fingerprint
-from ._places import check_inside, found_again, next_id
+from ._places import check_inside, found_again
 from ._resolve import resolved
 from ._scales import Scales
-from ._signs import jolted_frames
+from ._signs import shifted_frames
 from .confidence import given_confidence
 from .corrections import Correction
 
@@ -23,22 +23,22 @@ class History:
         self.given = given_confidence(original)
         self.original, self.draft = original, Draft(original, ())
         self.header = Header(fingerprint(original))
-        self.undone: list[Step] = []
+        self.undone: list[Outcome] = []
         self.dropped: list[Dropped] = []
         self._journal: Journal | None = None
         self._is_stored = True
 
     @cached_property
-    def costs(self) -> Costs:
-        return Costs(self.original)
+    def costs(self) -> EventCosts:
+        return EventCosts(self.original)
 
     @cached_property
     def scales(self) -> Scales:
         return Scales(self.original)
 
     @cached_property
-    def jolts(self) -> list[int]:
-        return jolted_frames(self.original, self.scales)
+    def global_shifts(self) -> list[int]:
+        return shifted_frames(self.original, self.scales)
 
     def lines(self) -> list[Line]:
         steps = [*self.draft.steps, *reversed(self.undone)]
@@ -46,7 +46,7 @@ class History:
 
     def load(self, lines: list[Line]) -> None:
         """Take over another history: as it stands if it is this lineage's, and else by solving again."""
-        steps: list[Step] = []
+        steps: list[Outcome] = []
         for line in lines:
             self._follow(line, steps)
         if not lines or lines[0] == self.header:
@@ -56,7 +56,7 @@ class History:
         self.undone, self.dropped = [], []
         self._carry(corrections)
 
-    def _follow(self, line: Line, steps: list[Step]) -> None:
+    def _follow(self, line: Line, steps: list[Outcome]) -> None:
         if isinstance(line, Made):
             steps.append(line.step)
             self.undone.clear()
@@ -73,17 +73,19 @@ class History:
             except InputError as error:
                 self.dropped.append(Dropped(correction, str(error)))
 
-    def _translated(self, correction: Correction) -> Step:
+    def _translated(self, correction: Correction) -> Outcome:
         places = []
         for place in correction.places:
             if found := found_again(self.draft, place):
                 places.append(found)
             elif correction.kind == "add":
                 check_inside(self.draft, place.frame, place.position)
-                return Step(replace(correction, places=(replace(place, id=next_id(self.draft)),)), adds=True)
+                return Outcome(
+                    replace(correction, places=(replace(place, id=self.draft.next_id),)), adds=True
+                )
             else:
                 raise InputError(f"Nothing is detected any more where {place} was.")
-        return Step(replace(correction, places=tuple(places)))
+        return Outcome(replace(correction, places=tuple(places)))
 
     def keep_in(self, journal: Journal, is_stored: bool) -> None:
         """From now on, write each action there."""
@@ -94,7 +96,7 @@ class History:
             self._journal.replace(self.lines())
             self._is_stored = True
 
-    def make(self, step: Step) -> None:
+    def make(self, step: Outcome) -> None:
         correction = step.correction
         if not (step.withdraws or step.adds):
             rows = self.draft.rows(correction.ids).tolist()

@@ -10,10 +10,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
-from ..errors import InputError
-from ..io._files import PathLike, atomic_file, reading
-from ..lineage import Lineage
-from ._draft import Step
+from .._core.errors import InputError
+from .._core.files import PathLike, atomic_file, reading
+from .._core.lineage import Lineage
+from ._draft import Outcome
 from .corrections import Correction
 
 FORMAT = 1
@@ -30,7 +30,7 @@ class Header:
 
 @dataclass(frozen=True)
 class Made:
-    step: Step
+    step: Outcome
     action: Literal["make"] = "make"
 
 

@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from ..errors import InputError
+from .._core.errors import InputError
 from ._draft import Draft
 from .corrections import Place
 
@@ -33,13 +33,6 @@ def place_of(draft: Draft, row: int, spacing: float) -> Place:
     return _place(draft, draft.ids[row], draft.frames[row], draft.coordinates[row], spacing)
 
 
-def next_id(draft: Draft) -> int:
-    """Above the masks' labels too, which may outlast their rows; a new cell must not get such an outline."""
-    masks = draft.original.detections.masks
-    taken = [draft.ids, *(runs.label for runs in (masks.runs.values() if masks else ()))]
-    return 1 + max(int(ids.max(initial=0)) for ids in taken)
-
-
 def new_place(draft: Draft, frame: int, position: Sequence[float], spacing: float) -> Place:
     """The place of a missed cell: a rejected detection if there is one, and else a new id."""
     check_inside(draft, frame, position)
@@ -50,7 +43,7 @@ def new_place(draft: Draft, frame: int, position: Sequence[float], spacing: floa
             raise InputError(f"Cell {draft.ids[rows[0]]} is already at that place in frame {frame}.")
         if not kept and apart < _SAME_CELL and 2 * rows[0] not in draft.rules.owners:
             return place_of(draft, rows[0], spacing)
-    return _place(draft, next_id(draft), frame, position, spacing)
+    return _place(draft, draft.next_id, frame, position, spacing)
 
 
 def check_frame(draft: Draft, frame: int) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from .._core.errors import InputError
 from ._history import History
 from ._rivals import nearest_candidates, or_link_to, runners_up
 from ._signs import in_mid_field, short_cycles, size_changes
@@ -90,12 +90,12 @@ class Queue:
         is_link, is_division = self.draft.previous[ports // 2] >= 0, self.draft.n_children[ports // 2] > 1
         at_stake = np.where(ports % 2, np.where(is_link, 3, 1), np.where(is_division, 2, 1))
         ports = ports[np.argsort(-doubts[ports] * at_stake, kind="stable")]
-        return self._jolts() + self._described(ports, doubts)
+        return self._global_shifts() + self._described(ports, doubts)
 
-    def _jolts(self) -> list[Entry]:
+    def _global_shifts(self) -> list[Entry]:
         draft, entries = self.draft, []
         seen = {correction.frame for correction in draft.corrections if correction.kind == "frame"}
-        for frame in self._history.jolts:
+        for frame in self._history.global_shifts:
             if frame not in seen:
                 rows = np.flatnonzero(draft.frames == frame)
                 offset = draft.positions[rows] - draft.positions[rows].mean(axis=0)

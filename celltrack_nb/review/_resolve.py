@@ -11,20 +11,20 @@ from scipy.special import expit, logit
 from ..linking.beliefs import marginals
 from ..linking.program import Events, Program
 from ..linking.solver import solve
-from ._costs import Costs, in_order
-from ._draft import Draft, Step
+from ._costs import EventCosts, in_order
+from ._draft import Draft, Outcome
 from ._ports import origins, port_mask, ports_of, support
 from ._rules import Claim, Rules, claim_of
 from ._scales import Scales
 
 _HOPS = (0.0, 0.0, 0.01)  # each hop follows the events that are at least this probable
 _NEAREST = 3
-_LOYALTY = 0.5  # what a link that is already there saves, so that near ties change nothing
+_HYSTERESIS = 0.5  # what a link that is already there saves, so that near ties change nothing
 _ITERATIONS = 15
 _NOTICEABLE = 0.002
 
 
-def resolved(step: Step, draft: Draft, costs: Costs, scales: Scales, given: np.ndarray) -> Step:
+def resolved(step: Outcome, draft: Draft, costs: EventCosts, scales: Scales, given: np.ndarray) -> Outcome:
     """The step with its outcome. Only changes that hang together with the correction are made."""
     correction, after = step.correction, Draft(draft.original, [*draft.steps, step])
     rows = after.rows(correction.ids).tolist()
@@ -76,7 +76,7 @@ def _holds(draft: Draft, kind: str, rows: list[int]) -> bool:
 class _Area:
     """The ports within a few events of some seeds, and all events among them."""
 
-    def __init__(self, draft: Draft, costs: Costs, scales: Scales, seeds: list[int]) -> None:
+    def __init__(self, draft: Draft, costs: EventCosts, scales: Scales, seeds: list[int]) -> None:
         self.draft, self.seeds, self.is_final = draft, seeds, False
         origin = origins(draft.previous, draft.kept)
         # Ports that one event of the lineage covers share a group, and open or close together.
@@ -105,7 +105,9 @@ class _Area:
         self._is_own = own[0] & (own[1] | ~events.is_division)
         # Links that are there never just fall apart: a mother who loses one daughter keeps the other.
         cost = np.where(self._is_own & events.is_link, -1.0, np.inf)
-        self._loyal_cost = np.minimum(events.cost, cost) - _LOYALTY * events.is_link * np.sum(own, axis=0)
+        self._hysteresis_cost = np.minimum(events.cost, cost) - _HYSTERESIS * events.is_link * np.sum(
+            own, axis=0
+        )
         self._within_limits = _within_limits(events, draft, scales)
 
     def _whole(self, ports: np.ndarray) -> np.ndarray:
@@ -128,7 +130,7 @@ class _Area:
         """Each cell's origin in the cheapest lineage that holds the claim and differs only around it."""
         draft, rules = self.draft, self.draft.rules
         allowed = rules.allow(self.events) & (self._is_own | self._within_limits)
-        events = self.events._replace(cost=self._loyal_cost).take(allowed)
+        events = self.events._replace(cost=self._hysteresis_cost).take(allowed)
         events = events.take(solve(self._program(events, rules)).chosen[: len(events.cost)])
         origin = origins(draft.previous, draft.kept)
         best = origin.copy()

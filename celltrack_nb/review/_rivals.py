@@ -4,7 +4,7 @@ import numpy as np
 
 from ..linking.candidates import FrameIndex
 from ..linking.program import Events
-from ._costs import Costs
+from ._costs import EventCosts
 from ._draft import Draft
 from ._ports import origins, port_mask
 from ._scales import Scales
@@ -12,7 +12,7 @@ from ._scales import Scales
 _PLAUSIBLE = 0.001
 
 
-def runners_up(draft: Draft, costs: Costs, ports: np.ndarray) -> tuple[Events, np.ndarray]:
+def runners_up(draft: Draft, costs: EventCosts, ports: np.ndarray) -> tuple[Events, np.ndarray]:
     """For each port the best event that the lineage does not hold (all -1 if none), and its probability."""
     side, columns = np.nonzero(port_mask(draft.n, ports)[costs.ports])
     port, events, belief = costs.ports[side, columns], costs.events.take(columns), costs.belief[columns]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from .._core.errors import InputError
 from ..linking.program import Events
 from ._ports import port_mask, ports_of
 from .corrections import Correction

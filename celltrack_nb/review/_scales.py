@@ -5,16 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..detections import Detections
-from ..lineage import Lineage
+from .._core.detections import frame_stride
+from .._core.lineage import Lineage
 from ..linking.candidates import cell_spacing
 
 _FEW_LINKS = 5
-
-
-def frame_stride(cells: Detections) -> int:
-    """Frames numbered 0, 5, 10 and so on count as consecutive."""
-    return int(np.gcd.reduce(np.diff(cells.frames))) or 1
 
 
 class Scales:
@@ -24,7 +19,7 @@ class Scales:
         cells = lineage.detections
         self.spacing = cell_spacing(cells) if len(cells) else 1.0
         frames = np.array(list(cells.frame_rows) or [0])
-        self.stride = frame_stride(cells)
+        self.stride = frame_stride(cells.frames)
         source, target = lineage.links.T
         direct = cells.frames[target] - cells.frames[source] == self.stride
         moved = pd.DataFrame(cells.positions[target[direct]] - cells.positions[source[direct]])

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from ..detections import Detections
-from ..lineage import Lineage, roots
+from .._core.detections import Detections
+from .._core.lineage import Lineage, roots
 from ..linking.candidates import FrameIndex
 from ._draft import Draft
 from ._scales import Scales
@@ -62,7 +62,7 @@ def _log_size(cells: Detections) -> np.ndarray:
     return np.full(len(cells), np.nan)
 
 
-def jolted_frames(lineage: Lineage, scales: Scales) -> list[int]:
+def shifted_frames(lineage: Lineage, scales: Scales) -> list[int]:
     """The frames into which all cells jump at once, whether the reasoner followed them or lost them."""
     cells = lineage.detections
     counts = np.array([rows.stop - rows.start for rows in cells.frame_rows.values()])

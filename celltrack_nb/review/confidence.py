@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..lineage import Lineage
-from ._costs import Costs
+from .._core.errors import InputError
+from .._core.lineage import Lineage
+from ._costs import EventCosts
 
 
 def with_confidence(lineage: Lineage) -> Lineage:
@@ -19,7 +19,7 @@ def with_confidence(lineage: Lineage) -> Lineage:
     given = given_confidence(lineage)
     lacking = (lineage.previous >= 0) & np.isnan(given)
     if lacking.any():
-        given[lacking] = Costs(lineage).support[1:-2:2][lacking]
+        given[lacking] = EventCosts(lineage).support[1:-2:2][lacking]
     elif lineage.confidence is not None and np.array_equal(given, lineage.confidence, equal_nan=True):
         return lineage
     return replace(lineage, confidence=given)

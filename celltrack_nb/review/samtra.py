@@ -14,13 +14,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from .. import metrics
-from ..detections import Detections
-from ..errors import InputError
-from ..lineage import Lineage
+from .._core import hooks
+from .._core.detections import Detections, frame_stride
+from .._core.errors import InputError
+from .._core.lineage import Lineage, unlinked
 from ..progress import counted, watching
 from ..reasoners.base import Reasoner
-from ._scales import frame_stride
 from .confidence import given_confidence
 
 
@@ -30,7 +29,7 @@ def frame_features(lineage: Lineage) -> pd.DataFrame:
     Beyond the ends of the movie, and where no track goes on, the nearest frame's value stands in.
     """
     given_confidence(lineage)
-    cells, stride = lineage.detections, frame_stride(lineage.detections)
+    cells, stride = lineage.detections, frame_stride(lineage.detections.frames)
     frames = np.arange(cells.frames[0], cells.frames[-1] + 1, stride) if len(cells) else np.empty(0, int)
     t, size = np.searchsorted(frames, cells.frames), len(frames)
     source, target = lineage.links.T
@@ -132,8 +131,7 @@ def samtra_curve(
             "The curve needs shares from 0 to 1, at least one repeat, and training of 0 or more."
         )
     cells = lineage.detections
-    unlinked = Lineage(cells, np.full(len(cells), -1), np.ones(len(cells), bool))
-    errors = metrics.evaluate(truth, unlinked, within=within).errors
+    errors = hooks.evaluate(truth, unlinked(cells), within=within).errors
     faulty = set(errors["frame"][errors["kind"].str.endswith("cell")].dropna())
     first = rng.permutation(frames)[: training if samtra is None else 0].tolist()
     samtra = samtra or Samtra.fit(lineage, {frame: frame in faulty for frame in first})
@@ -147,7 +145,7 @@ def samtra_curve(
     for chosen in counted({chosen for row in mended for chosen in row}, "Reviewing frames"):
         with watching(None):
             result = linker.link(_with_true_frames(cells, truth, chosen))
-        scores[chosen] = metrics.evaluate(truth, result, within=within).scores["correct_tracks"]
+        scores[chosen] = hooks.evaluate(truth, result, within=within).scores["correct_tracks"]
     table = np.array([[scores[chosen] for chosen in row] for row in mended])
     return pd.DataFrame({"frames": counts, "samtra": table[:, 0], "random": table[:, 1:].mean(axis=1)})
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..detections import Detections
-from ..errors import InputError
-from ..io._files import PathLike
-from ..lineage import Lineage
-from ._draft import Draft, Step
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.files import PathLike
+from .._core.lineage import Lineage
+from ._draft import Draft, Outcome
 from ._history import History
 from ._journal import Journal, Moved
-from ._places import check_frame, new_place, next_id, place_of
+from ._places import check_frame, new_place, place_of
 from ._queue import Queue
 from .confidence import expected_errors
 from .corrections import Change, Correction, Kind
@@ -128,7 +128,7 @@ class Review:
         """
         draft = self._history.draft
         place = new_place(draft, frame, position, self._history.scales.spacing)
-        return self._make(Step(Correction("add", place.frame, (place,)), adds=place.id == next_id(draft)))
+        return self._make(Outcome(Correction("add", place.frame, (place,)), adds=place.id == draft.next_id))
 
     def confirm(self, cell: int, *, end: bool = False) -> Change:
         """How this cell arrives is right: its link, the division it comes from, its start or its rejection.
@@ -148,7 +148,7 @@ class Review:
     def confirm_frame(self, frame: int) -> Change:
         """This frame has been looked at, and all its detection errors are corrected."""
         check_frame(self._history.draft, frame)
-        return self._make(Step(Correction("frame", int(frame))))
+        return self._make(Outcome(Correction("frame", int(frame))))
 
     @property
     def reviewed_frames(self) -> dict[int, bool]:
@@ -166,7 +166,7 @@ class Review:
             raise InputError(f"There is no correction {correction}; {len(standing)} stand, numbered from 1.")
         if correction.kind == "add":
             raise InputError(f"Other steps may build on cell {correction.ids[0]}; mark it false instead.")
-        return self._make(Step(correction, withdraws=True), "Withdrawn")
+        return self._make(Outcome(correction, withdraws=True), "Withdrawn")
 
     @property
     def can_undo(self) -> bool:
@@ -227,9 +227,9 @@ class Review:
 
     def _correct(self, kind: Kind, rows: Sequence[int], confirms: bool = False) -> Change:
         places = tuple(place_of(self._history.draft, row, self._history.scales.spacing) for row in rows)
-        return self._make(Step(Correction(kind, places[-1].frame, places, confirms)))
+        return self._make(Outcome(Correction(kind, places[-1].frame, places, confirms)))
 
-    def _make(self, step: Step, action: str = "") -> Change:
+    def _make(self, step: Outcome, action: str = "") -> Change:
         self._history.make(step)
         return _change(self._history.draft.steps[-1], action)
 
@@ -244,7 +244,7 @@ def _is_id(value: object) -> bool:
     return abs(float(value)) < 2**63 and float(value).is_integer()
 
 
-def _change(step: Step, action: str) -> Change:
+def _change(step: Outcome, action: str) -> Change:
     ids = {cell for cell, _ in step.origins} | set(step.correction.ids if step.adds else ())
     return Change(step.correction, tuple(sorted(ids)), action)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..analysis._cells import seen_ancestors
-from ..errors import InputError
+from .._core.cell_tables import seen_ancestors
+from .._core.errors import InputError
 from ..progress import counted
 
 DYING_FRAMES = 3

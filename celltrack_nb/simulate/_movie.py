@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ..calibration import Calibration
-from ..detection.features import measure
-from ..detections import Detections
-from ..errors import InputError
-from ..lineage import Lineage
-from ..masks import Masks
-from ..movie import Movie
+from .._core.calibration import Calibration
+from .._core.detections import Detections
+from .._core.errors import InputError
+from .._core.lineage import Lineage
+from .._core.masks import Masks
+from .._core.movie import Movie
+from .._image.features import measure
 from ..progress import counted, watching
 from ._culture import Culture, links_among
 from ._microscope import Microscope

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from ..errors import InputError
+from .._core.errors import InputError
 
 
 def check_counts(least: int, **options: int) -> None:

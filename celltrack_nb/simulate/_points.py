@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..calibration import Calibration
-from ..detections import Detections
-from ..lineage import Lineage
+from .._core.calibration import Calibration
+from .._core.detections import Detections
+from .._core.lineage import Lineage
 from ._culture import Culture, ball_volume, links_among, relative_radius
 from ._options import check_counts, check_ndim, check_positive, check_range, drift_vector
 

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from celltrack_nb import Detections, InputError, Lineage, Movie, analysis, simulate
-from celltrack_nb.masks import Masks, Runs
+from celltrack_nb._core.masks import Masks, Runs
 from tests.analysis.cases import MICRONS_AND_MINUTES, along_x, family, lineage_of
 
 

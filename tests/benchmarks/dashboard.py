@@ -223,6 +223,6 @@ def run():
 
 
 if __name__ == "__main__":  # the server for the pages above, set up as that of `celltrack app`
-    from celltrack_widgets._server import serve
+    from celltrack_widgets.server.dashboards import serve
 
     serve(Path.cwd(), Path.cwd(), host="127.0.0.1", port=None, token=None, browser=False)

@@ -7,14 +7,12 @@ from functools import cache
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from celltrack_nb import detect, gating, read_movie, simulate
-from celltrack_nb.detections import Detections
-from celltrack_nb.lineage import Lineage
+from celltrack_nb import Detections, Lineage, detect, gating, read_movie, simulate
 from celltrack_nb.metrics import kan, time_reversal
 from celltrack_nb.metrics._matching import match
 from celltrack_nb.reasoners import Annealing, ChainGraph, Joint, Mrf, Nenia, Reasoner, Tracklet
 from celltrack_nb.reasoners._energies import energies
-from celltrack_nb.reasoners._run import Run
+from celltrack_nb.reasoners._parameters import Run
 from tests.benchmarks import _peers
 from tests.benchmarks._measure import cpu_time
 from tests.reasoners.cloud import followed, jerking_cloud

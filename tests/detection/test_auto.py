@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 
 import celltrack_nb as ct
 from celltrack_nb import Calibration, InputError, Movie
+from celltrack_nb._image.survey import survey
 from celltrack_nb.detection import Auto
-from celltrack_nb.detection._auto.smoothing import mirrored, soften
-from celltrack_nb.detection.survey import survey
+from celltrack_nb.detection._auto.smoothing import fast_gaussian, mirrored
 from tests.benchmarks._measure import peak_bytes
 from tests.detection.scenes import balls, hits, lattice, spots, squared_distance, still
 
@@ -217,7 +217,7 @@ def test_survey_measures_depth_in_planes():
 @pytest.mark.parametrize("sigma", [(0, 0.5), (0.9, 1.3), (4, 2.5), (0.7, 2, 6)])
 def test_quick_blur_is_within_4_percent_of_scipys(sigma):
     image = balls((9, 40, 50)[-len(sigma) :], [(4, 12, 40)[-len(sigma) :]], 7, noise=0)
-    assert soften(image, sigma) == pytest.approx(ndimage.gaussian_filter(image, sigma), abs=4)
+    assert fast_gaussian(image, sigma) == pytest.approx(ndimage.gaussian_filter(image, sigma), abs=4)
 
 
 @pytest.mark.parametrize("margins", [[0, 2], [3, 4], [7, 1]])

@@ -6,9 +6,9 @@ from skimage.measure import regionprops
 
 import celltrack_nb as ct
 from celltrack_nb import Detections, InputError, Movie
+from celltrack_nb._core.masks import Runs
 from celltrack_nb.detection import ObjectClassifier, Peaks, Threshold
 from celltrack_nb.detection._appearance import appearance
-from celltrack_nb.masks import Runs
 from tests.detection import scenes
 
 

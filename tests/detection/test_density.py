@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
+from celltrack_nb._image.density import KernelDensity
+from celltrack_nb._image.relief import Relief
 from celltrack_nb.detection import MeanShift, Rphc
-from celltrack_nb.detection._density import KernelDensity
-from celltrack_nb.detection._relief import Relief
 from tests.detection import scenes
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from skimage.measure import regionprops_table
 
-from celltrack_nb.detection.features import measure
+from celltrack_nb._image.features import measure
 
 
 @pytest.mark.parametrize("spacing", [(0.5, 0.5), (3.0, 0.5, 0.5)])

@@ -5,8 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 
-from celltrack_nb.calibration import Calibration
-from celltrack_nb.lineage import Lineage
+from celltrack_nb import Calibration, Lineage
 
 SUFFIX = {"csv": ".csv", "ctc": "", "trackmate": ".xml", "isbi": ".xml", "geff": ".geff"}
 

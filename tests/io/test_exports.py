@@ -14,13 +14,9 @@ import pandas as pd
 import pytest
 import tifffile
 
-from celltrack_nb import io
-from celltrack_nb.calibration import Calibration
+from celltrack_nb import Calibration, InputError, Lineage, Movie, io
+from celltrack_nb._core.files import atomic_folder
 from celltrack_nb.detection.labels import from_masks
-from celltrack_nb.errors import InputError
-from celltrack_nb.io._files import atomic_folder
-from celltrack_nb.lineage import Lineage
-from celltrack_nb.movie import Movie
 from tests.io.samples import SUFFIX, family, links, random_lineage
 
 pytestmark = pytest.mark.filterwarnings("ignore:Empty frame")
@@ -212,7 +208,7 @@ def test_a_kill_while_writing_leaves_the_earlier_folder_whole(tmp_path):
     with atomic_folder(tmp_path / "out") as draft:
         (draft / "a.txt").write_text("earlier")
     script = (
-        "import os, sys; from celltrack_nb.io._files import atomic_folder\n"
+        "import os, sys; from celltrack_nb._core.files import atomic_folder\n"
         "with atomic_folder(sys.argv[1]) as draft:\n"
         "    (draft / 'a.txt').write_text('la'); os.kill(os.getpid(), 9)"
     )

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from celltrack_nb import io
-from celltrack_nb.errors import InputError
+from celltrack_nb import InputError, io
 from tests.io.samples import SUFFIX, family, pixels
 
 pytestmark = pytest.mark.filterwarnings("error")

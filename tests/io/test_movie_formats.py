@@ -11,9 +11,7 @@ import pytest
 import zarr
 from PIL import Image
 
-from celltrack_nb import io
-from celltrack_nb.calibration import Calibration
-from celltrack_nb.errors import InputError
+from celltrack_nb import Calibration, InputError, io
 from tests.io.samples import assert_frames, notes, pixels
 
 
@@ -102,7 +100,8 @@ def write_video(path, codec, layout):
     """30 frames of a bar that is at x = 2 × frame."""
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, 10, options={"g": "8", "bf": "2" if "264" in codec else "0"})
-        stream.width, stream.height, stream.pix_fmt = 64, 32, layout
+        codec = stream.codec_context
+        codec.width, codec.height, codec.pix_fmt = 64, 32, layout
         for number in range(30):
             frame = np.zeros((32, 64), np.uint8)
             frame[:, 2 * number : 2 * number + 2] = 255
@@ -227,7 +226,7 @@ def test_lif_tiles_channels_and_scale(tmp_path):
 def test_without_the_extra_the_install_command_is_given(tmp_path, monkeypatch, suffix, package):
     (tmp_path / f"a.{suffix}").write_bytes(b"anything")
     monkeypatch.setitem(sys.modules, package, None)
-    monkeypatch.delitem(sys.modules, f"celltrack_nb.io._{suffix}", raising=False)
+    monkeypatch.delitem(sys.modules, f"celltrack_nb.io._movies.{suffix}", raising=False)
     with pytest.raises(InputError, match=r'pip install "celltrack-nb\[vendors\]"'):
         io.read_movie(tmp_path / f"a.{suffix}")
 

@@ -8,9 +8,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from celltrack_nb import io
-from celltrack_nb.calibration import Calibration
-from celltrack_nb.errors import InputError
+from celltrack_nb import Calibration, InputError, io
 from tests.io.samples import assert_frames, notes, pixels
 
 

@@ -8,10 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from celltrack_nb import io
-from celltrack_nb.calibration import Calibration
-from celltrack_nb.errors import InputError
-from celltrack_nb.lineage import Lineage
+from celltrack_nb import Calibration, InputError, Lineage, io
 from tests.io.samples import SUFFIX, family, links, links_by_place, random_lineage
 
 

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from celltrack_nb import Project, io
-from celltrack_nb.calibration import Calibration
-from celltrack_nb.errors import InputError
-from celltrack_nb.io import _limits
+from celltrack_nb import Calibration, InputError, Project, io
+from celltrack_nb._core import limits
 from tests.io.samples import links, notes
 
 CLEAN = """id,frame,y,x,previous_id,area,group
@@ -98,8 +96,8 @@ REFUSED = {
     "coordinate 1e.308 is beyond the limit": "frame,y,x\n0,1e308,2\n",
     "id 1 occurs twice": "id,frame,y,x\n1,0,1,2\n1,0,3,4\n",
     "in mm and µm": "frame,y,x,unit\n0,1,2,um\n1,1,2,mm\n",
-    "columns is beyond the limit": "frame,y,x" + ",a" * _limits.COLUMNS + "\n",
-    "line is beyond the limit": "a" * (_limits.LINE_BYTES + 1),
+    "columns is beyond the limit": "frame,y,x" + ",a" * limits.COLUMNS + "\n",
+    "line is beyond the limit": "a" * (limits.LINE_BYTES + 1),
 }
 
 
@@ -234,7 +232,7 @@ def test_excel_workbooks_new_and_old(saved, tmp_path):
 
 
 def test_a_workbook_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(_limits, "WORKBOOK_BYTES", 10**5)
+    monkeypatch.setattr(limits, "WORKBOOK_BYTES", 10**5)
     with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(10**6))
     with pytest.raises(InputError, match="1,000,000 bytes when unpacked is beyond the limit"):
@@ -258,7 +256,7 @@ def test_entities_in_a_workbook_are_not_expanded(tmp_path):
 
 def test_a_huge_text_file_is_refused_unread(saved):
     with open(path := saved(CLEAN), "ab") as file:
-        file.truncate(_limits.TEXT_BYTES + 1)  # sparse, so it takes no room
+        file.truncate(limits.TEXT_BYTES + 1)  # sparse, so it takes no room
     with pytest.raises(InputError, match="bytes is beyond the limit"):
         io.read_table(path)
 

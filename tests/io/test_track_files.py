@@ -7,9 +7,7 @@ import pytest
 import tifffile
 
 import celltrack_nb as ct
-from celltrack_nb import io
-from celltrack_nb.calibration import Calibration
-from celltrack_nb.errors import InputError
+from celltrack_nb import Calibration, InputError, io
 from tests.io.samples import family, links, notes
 
 POINTS = '<particle><detection t="0" x="1" y="2" z="0"/><detection t="2" x="3" y="2" z="0"/></particle>'

@@ -2,7 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from scipy.spatial import distance_matrix
+from scipy.spatial.distance import cdist
 
 from celltrack_nb.linking.candidates import FrameIndex, candidate_links, sibling_pairs
 
@@ -16,7 +16,7 @@ def points():
 def test_the_nearest_are_those_of_the_named_frame(points):
     positions, frames = points
     distance, row = FrameIndex(positions, frames).nearest(positions, frames + 1, 2)
-    everything = np.where(frames == frames[:, None] + 1, distance_matrix(positions, positions), np.inf)
+    everything = np.where(frames == frames[:, None] + 1, cdist(positions, positions), np.inf)
     assert distance == pytest.approx(np.sort(everything)[:, :2])
     assert np.array_equal(row < 0, np.isinf(distance))
 
@@ -24,7 +24,7 @@ def test_the_nearest_are_those_of_the_named_frame(points):
 def test_with_enough_neighbours_the_candidates_are_all_pairs_within_the_gate(points):
     positions, frames = points
     steps = frames - frames[:, None]
-    expected = np.nonzero((distance_matrix(positions, positions) <= 15) & (steps > 0) & (steps <= 3))
+    expected = np.nonzero((cdist(positions, positions) <= 15) & (steps > 0) & (steps <= 3))
     assert np.array_equal(candidate_links(positions, frames, 15, max_gap=2, neighbours=60), expected)
 
 

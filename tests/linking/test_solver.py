@@ -1,14 +1,20 @@
+import re
 import threading
 
 import numpy as np
+import pulp
 import pytest
 from scipy import optimize, sparse
 
-from celltrack_nb.errors import InputError, Stopped
+from celltrack_nb import InputError
+from celltrack_nb._core.errors import Stopped
 from celltrack_nb.linking.program import Events, Program
 from celltrack_nb.linking.solver import Infeasible, relax, solve
 from celltrack_nb.progress import watching
 from tests.linking.tiny import all_solutions, random_program
+from tests.shared import needs
+
+needs_cbc = needs(any(re.search("CBC|COIN", name) for name in pulp.listSolvers(True)), "CBC is not installed")
 
 
 def one_division_at_most(program):
@@ -22,12 +28,13 @@ def assert_valid(program, solution):
     assert solution.bound <= solution.cost + 1e-6
 
 
+@pytest.mark.parametrize("solver", [None, pytest.param("cbc", marks=needs_cbc)])
 @pytest.mark.parametrize("seed", range(12))
-def test_reaches_the_optimum_found_by_enumeration(seed):
+def test_reaches_the_optimum_found_by_enumeration(seed, solver):
     program = random_program(seed)
     if seed % 2:
         program = one_division_at_most(program)
-    solution = solve(program, solver="cbc" if seed % 6 == 0 else None)
+    solution = solve(program, solver=solver)
     assert_valid(program, solution)
     assert solution.optimal
     assert solution.cost == pytest.approx((all_solutions(program) @ program.events.cost).min())

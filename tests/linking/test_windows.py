@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import celltrack_nb as ct
-from celltrack_nb import parallel
+from celltrack_nb import _parallel
 from celltrack_nb.linking import windows
 from celltrack_nb.progress import watching
 from celltrack_nb.steps import setting
@@ -29,7 +29,7 @@ def part_of(lineage, cells):
 def stitched(cells, link, size=300):
     spans = windows.plan(cells, size, reach=4)
     assert len(spans) > 2
-    with parallel.using(workers=1):
+    with _parallel.using(workers=1):
         return windows.link_in_windows(cells, link, spans)
 
 

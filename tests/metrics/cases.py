@@ -5,7 +5,7 @@ import pandas as pd
 import tifffile
 
 from celltrack_nb import Detections, Lineage, simulate
-from celltrack_nb.masks import Masks, Runs
+from celltrack_nb._core.masks import Masks, Runs
 
 
 def lineage(*rows):

@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from celltrack_nb import cli, report
+from celltrack_nb import cli
+from celltrack_nb._project import report
 from tests.pipeline import discs
 
 HERE = Path(__file__).parent

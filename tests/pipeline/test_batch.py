@@ -5,7 +5,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import celltrack_nb as ct
-from celltrack_nb.errors import Stopped
+from celltrack_nb._core.errors import Stopped
 from celltrack_nb.progress import watching
 from tests.pipeline import discs
 

@@ -11,7 +11,7 @@ import tifffile
 from pandas.testing import assert_frame_equal
 
 import celltrack_nb as ct
-from celltrack_nb import bars
+from celltrack_nb._run import bars
 from celltrack_nb.progress import counted
 from tests.pipeline import discs
 

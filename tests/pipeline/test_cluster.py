@@ -12,7 +12,7 @@ from distributed import Client
 from pandas.testing import assert_frame_equal
 
 import celltrack_nb as ct
-from celltrack_nb.parallel import cluster
+from celltrack_nb._parallel import cluster
 
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 

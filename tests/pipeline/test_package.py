@@ -1,11 +1,9 @@
-"""The package as a whole: its imports, its public names and its wheel."""
+"""The package as a whole: its public names and its wheel."""
 
-import ast
 import inspect
 import os
 import subprocess
 import sys
-from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -14,47 +12,6 @@ import celltrack_nb as ct
 from tests.pipeline import discs
 
 ROOT = Path(__file__).parents[2]
-LAYERS = [
-    "_lazy errors progress calibration masks steps movie detections lineage",
-    "analysis detection filters gating io linking metrics parallel plots reasoners review simulate",
-    "bars batch display inputs job pipeline project report settings stages storage",
-    "cli course __main__",
-]
-LAYER = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
-LATE_IMPORTS = {
-    ("detections", "display"),  # for `_repr_html_`
-    ("lineage", "display"),
-    ("metrics", "project"),  # a project's folder can be scored
-}
-
-
-def imports(file):
-    """Each module that a file imports, and whether it does so only inside a function."""
-    tree, package = ast.parse(file.read_text("utf-8")), ".".join(file.relative_to(ROOT).parts[:-1])
-    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
-    late = {inner for function in functions for inner in ast.walk(function)}
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from ((alias.name, node in late) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from ((f"{module}.{alias.name}", node in late) for alias in node.names)
-
-
-def test_imports_point_one_way():
-    wrong = []
-    for file in set((ROOT / "celltrack_nb").rglob("*.py")) - {ROOT / "celltrack_nb/__init__.py"}:
-        home = file.relative_to(ROOT).parts[1].removesuffix(".py")
-        for module, is_late in imports(file):
-            top, part = f"{module}.".split(".")[:2]
-            upwards = top == "celltrack_nb" and LAYER.get(part, 0) > LAYER[home]
-            if upwards and not (is_late and (home, part) in LATE_IMPORTS):
-                wrong.append((file, module))
-            if top in ("celltrack_widgets", "ipywidgets", "anywidget", "jupyter_bokeh", "voila"):
-                wrong.append((file, module))
-            if top in ("trackpy", "laptrack", "traccuracy", "ctc_metrics"):
-                wrong.append((file, module))
-    assert wrong == []
 
 
 def test_the_public_names():

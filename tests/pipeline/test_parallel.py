@@ -11,19 +11,19 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import celltrack_nb as ct
-from celltrack_nb import parallel
-from celltrack_nb.errors import Stopped
+from celltrack_nb import _parallel
+from celltrack_nb._core.errors import Stopped
 from celltrack_nb.progress import checkpoint, watching
 
 
 def spread(function, items):
-    with parallel.using(workers=2):
-        return parallel.spread(function, items, "Working", seconds=100)
+    with _parallel.using(workers=2):
+        return _parallel.map_tasks(function, items, "Working", seconds=100)
 
 
 def test_short_work_starts_no_process():
-    with parallel.using(workers=2):
-        assert set(parallel.spread(lambda _: os.getpid(), range(20), "Working")) == {os.getpid()}
+    with _parallel.using(workers=2):
+        assert set(_parallel.map_tasks(lambda _: os.getpid(), range(20), "Working")) == {os.getpid()}
 
 
 def test_long_work_runs_in_order_in_processes_that_open_no_port():
@@ -40,8 +40,8 @@ def test_long_work_runs_in_order_in_processes_that_open_no_port():
 
 def test_frames_on_two_cores_give_the_same_cells(movie, monkeypatch):
     alone = ct.detect(movie, workers=1)
-    monkeypatch.setattr(parallel, "WORTH_STARTING", 0)
-    monkeypatch.setattr(parallel, "run_locally", pool := Mock(wraps=parallel.run_locally))
+    monkeypatch.setattr(_parallel, "WORTH_STARTING", 0)
+    monkeypatch.setattr(_parallel, "run_locally", pool := Mock(wraps=_parallel.run_locally))
     shared = ct.detect(movie, workers=2)
     assert pool.called
     assert_frame_equal(shared.table, alone.table, check_exact=True)

@@ -10,8 +10,8 @@ import tifffile
 from pandas.testing import assert_frame_equal
 
 import celltrack_nb as ct
-from celltrack_nb import display
-from celltrack_nb.masks import Masks, Runs
+from celltrack_nb._core.masks import Masks, Runs
+from celltrack_nb._project import display
 from tests.pipeline import discs
 
 pytestmark = pytest.mark.usefixtures("plain_reports")

@@ -14,7 +14,7 @@ import pytest
 from PIL import Image
 
 import celltrack_nb as ct
-from celltrack_nb import display, report
+from celltrack_nb._project import display, report
 from celltrack_nb.steps import Report
 from tests.pipeline import discs
 
@@ -56,7 +56,11 @@ def test_text_from_the_data_stays_text():
     table = discs.truth().assign(**{MARKUP: MARKUP})
     movie = ct.Movie.from_array(discs.pixels(), ct.Calibration((2, 2), 2, MARKUP, MARKUP), MARKUP)
     lineage = ct.link(ct.Detections(table, movie=movie, report=Report(notes=(MARKUP,))))
-    for html in (report.report_html(lineage), lineage._repr_html_(), lineage.detections._repr_html_()):
+    for html in (
+        report.report_html(lineage, ct.Settings()),
+        lineage._repr_html_(),
+        lineage.detections._repr_html_(),
+    ):
         assert "marquee" not in tags(html)
         assert "&lt;marquee&gt;" in html
 
@@ -64,7 +68,7 @@ def test_text_from_the_data_stays_text():
 @pytest.mark.parametrize("rows", [0, 1, 3], ids=["nothing", "one cell", "one frame"])
 def test_results_without_links_are_shown(rows):
     lineage = ct.link(discs.truth()[:rows])
-    for html in (report.report_html(lineage), lineage._repr_html_()):
+    for html in (report.report_html(lineage, ct.Settings()), lineage._repr_html_()):
         assert ("nothing to link" if rows else "No cells were found") in html
 
 
@@ -85,4 +89,6 @@ def test_a_result_that_is_not_proven_optimal_says_so():
 
 def test_a_large_result_draws_only_its_largest_families(monkeypatch):
     monkeypatch.setattr(report, "_MOST_DRAWN", 12)
-    assert "the 2 largest of 4 families" in report.report_html(ct.link(discs.truth(), "nearest"))
+    assert "the 2 largest of 4 families" in report.report_html(
+        ct.link(discs.truth(), "nearest"), ct.Settings()
+    )

@@ -10,7 +10,7 @@ import tifffile
 from pandas.testing import assert_frame_equal
 
 import celltrack_nb as ct
-from celltrack_nb.errors import Stopped
+from celltrack_nb._core.errors import Stopped
 from celltrack_nb.progress import watching
 from tests.pipeline import discs
 

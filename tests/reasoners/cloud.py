@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from celltrack_nb.calibration import Calibration
-from celltrack_nb.detections import Detections
-from celltrack_nb.movie import Movie
+from celltrack_nb import Calibration, Detections, Movie
 
 WIDTH, SPACING = 2.5, 11  # a nucleus's standard deviation, and the least distance between two; pixels
 

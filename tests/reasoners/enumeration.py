@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from celltrack_nb.detections import Detections
+from celltrack_nb import Detections
 
 
 def tiny(seed, counts=(2, 2, 3), ndim=2):

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from celltrack_nb.detections import Detections
+from celltrack_nb import Detections
 
 
 def cells(*tracks, calibration=None, **columns):

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from celltrack_nb import simulate
-from celltrack_nb.detections import Detections
-from celltrack_nb.lineage import Lineage
+from celltrack_nb import Detections, Lineage, simulate
+from celltrack_nb.linking.model.rounds import price
 from celltrack_nb.linking.solver import solve
-from celltrack_nb.reasoners.auto import Auto, price
+from celltrack_nb.reasoners.auto import Auto
 from tests.reasoners.situations import cells, divisions, herd, line, links, true_links
 
 

@@ -4,8 +4,7 @@ import numpy as np
 import pulp
 import pytest
 
-from celltrack_nb import simulate
-from celltrack_nb.errors import InputError
+from celltrack_nb import InputError, simulate
 from celltrack_nb.reasoners import ChainGraph
 from tests.reasoners.enumeration import answer_of, answers, tiny
 from tests.reasoners.situations import cells, herd, line
@@ -146,7 +145,7 @@ def test_a_track_bears_out_a_doubtful_detection_unless_detections_are_fixed():
 def test_the_exported_model_has_the_same_optimum_in_every_solver(solver, tmp_path):
     model, detections = random_model(0, min_cycle=3, appear_cost=9), tiny(0, (1, 2, 2, 3))
     problem, expected = model.to_pulp(detections), reported(model.link(detections))
-    problem.writeLP(tmp_path / "model.lp")
+    problem.writeLP(str(tmp_path / "model.lp"))
     assert "divide_1_2_3" in (tmp_path / "model.lp").read_text()
     problem.solve(pulp.getSolver(solver, msg=False))
     assert problem.objective.value() == pytest.approx(expected)

@@ -4,12 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import distance_matrix
+from scipy.spatial.distance import cdist
 
-from celltrack_nb.calibration import Calibration
-from celltrack_nb.detections import Detections
-from celltrack_nb.errors import InputError
-from celltrack_nb.movie import Movie
+from celltrack_nb import Calibration, Detections, InputError, Movie
 from celltrack_nb.reasoners import Mrf
 from celltrack_nb.reasoners._trackers import spanning_tree
 from tests.reasoners.cloud import WIDTH, filmed, followed, jerking_cloud
@@ -118,7 +115,7 @@ def test_the_spanning_tree_is_minimal_across_far_clusters(ndim):
     points = (rng.normal(size=(6, 25, ndim)) + 100 * rng.normal(size=(6, 1, ndim))).reshape(-1, ndim)
     length = spanning_tree(points)[2]
     assert len(length) == 149
-    assert length.sum() == pytest.approx(minimum_spanning_tree(distance_matrix(points, points)).sum())
+    assert length.sum() == pytest.approx(minimum_spanning_tree(cdist(points, points)).sum())
 
 
 def test_input_that_it_cannot_use_is_explained(cloud):

@@ -2,10 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from celltrack_nb import simulate
-from celltrack_nb.detections import Detections
-from celltrack_nb.errors import InputError
-from celltrack_nb.movie import Movie
+from celltrack_nb import Detections, InputError, Movie, simulate
 from celltrack_nb.reasoners import Nenia
 from tests.reasoners.enumeration import tiny
 from tests.reasoners.situations import cells, divisions, family, line, links

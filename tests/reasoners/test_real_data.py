@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from celltrack_nb import detect, read_movie
-from celltrack_nb.detections import Detections
+from celltrack_nb import Detections, detect, read_movie
 from celltrack_nb.reasoners import Mrf, Reasoner
 from tests.shared import DATA, LINKING_CASES, linking_case, needs_data, score
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from celltrack_nb import simulate
-from celltrack_nb.errors import InputError
+from celltrack_nb import InputError, simulate
 from celltrack_nb.reasoners import Annealing, Sbalzarini
 from tests.reasoners.enumeration import answer_of, answers, tiny
 from tests.reasoners.situations import cells, divisions, line, links

@@ -7,11 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from celltrack_nb import simulate
-from celltrack_nb.calibration import Calibration
-from celltrack_nb.detections import Detections
-from celltrack_nb.errors import InputError, Stopped
-from celltrack_nb.movie import Movie
+from celltrack_nb import Calibration, Detections, InputError, Movie, simulate
+from celltrack_nb._core.errors import Stopped
 from celltrack_nb.progress import watching
 from celltrack_nb.reasoners import Reasoner
 from tests.benchmarks._measure import peak_bytes

@@ -5,9 +5,9 @@ import re
 
 import ipywidgets as w
 
-from celltrack_widgets._base import Text
-from celltrack_widgets._status import Status
-from celltrack_widgets._transfers import Downloads
+from celltrack_widgets.parts.base import Text
+from celltrack_widgets.parts.status import Status
+from celltrack_widgets.parts.transfers import Downloads
 
 
 def parts(widget, kind):

@@ -5,8 +5,8 @@ import tifffile
 import celltrack_nb as ct
 import celltrack_widgets as cw
 from celltrack_widgets import launch
-from celltrack_widgets._folder import Folder
-from celltrack_widgets._transfers import UPLOAD_LIMIT, Upload
+from celltrack_widgets.parts.folder import Folder
+from celltrack_widgets.parts.transfers import UPLOAD_LIMIT, Upload
 from tests.widgets.hands import control, enter, parts, pick, press, say, status, words
 
 

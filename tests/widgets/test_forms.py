@@ -2,7 +2,7 @@ import pytest
 
 import celltrack_nb as ct
 import celltrack_widgets as cw
-from celltrack_widgets._table import Table
+from celltrack_widgets.parts.table import Table
 from tests.widgets.hands import enter, parts, words
 
 FAMILIES = ct.filters.Filter, ct.detection.Detector, ct.reasoners.Reasoner

@@ -1,8 +1,8 @@
 import threading
 
-from celltrack_nb.errors import InputError
+from celltrack_nb import InputError
 from celltrack_nb.progress import checkpoint
-from celltrack_widgets._status import Status
+from celltrack_widgets.parts.status import Status
 
 
 def endless(started):

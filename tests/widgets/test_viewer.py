@@ -9,8 +9,8 @@ from PIL import Image
 
 import celltrack_nb as ct
 import celltrack_widgets as cw
-from celltrack_widgets import _scene
-from celltrack_widgets._base import static
+from celltrack_widgets.parts.base import static
+from celltrack_widgets.viewer import scene
 from tests.widgets.hands import say
 
 
@@ -29,8 +29,8 @@ def look(viewer, box=(0, 0, 1000, 1000), scale=2, **changes):
         if "image" in pane:
             pane["image"] = np.array(Image.open(io.BytesIO(buffers[pane["image"]])))
         if "cells" in pane:
-            numbers = np.frombuffer(buffers[pane["cells"]]).reshape(-1, len(_scene.CELL_FIELDS))
-            pane["cells"] = pd.DataFrame(numbers, columns=_scene.CELL_FIELDS)
+            numbers = np.frombuffer(buffers[pane["cells"]]).reshape(-1, len(scene.CELL_FIELDS))
+            pane["cells"] = pd.DataFrame(numbers, columns=scene.CELL_FIELDS)
     return reply["panes"]
 
 
@@ -86,7 +86,7 @@ def test_selecting_a_cell_goes_to_its_frame_and_marks_its_track(lineage):
     viewer = cw.Viewer(lineage, selected=cell["id"])
     assert viewer.frame == cell["frame"]
     drawn = look(viewer, selected=viewer.selected)[0]["cells"]
-    assert drawn.loc[drawn["flags"].astype(int) & _scene.CHOSEN > 0, "id"].tolist() == [cell["id"]]
+    assert drawn.loc[drawn["flags"].astype(int) & scene.CHOSEN > 0, "id"].tolist() == [cell["id"]]
 
 
 @pytest.mark.parametrize("value", [0, np.nan])
@@ -112,4 +112,4 @@ def test_a_misspelt_option_is_refused(truth):
 def test_the_script_and_python_agree_on_fields_and_colours():
     for name in ("CELL_FIELDS", "PALETTE"):
         listed = re.search(rf"const {name} = \[(.*)\]", static("painter.js")).group(1)
-        assert tuple(re.findall(r'"(.*?)"', listed)) == getattr(_scene, name)
+        assert tuple(re.findall(r'"(.*?)"', listed)) == getattr(scene, name)

@@ -1,21 +1,21 @@
 """The viewer, forms and dashboards of celltrack-nb. Each shows itself as the last line of a notebook cell."""
 
-from celltrack_nb._lazy import lazy_attributes
+from celltrack_nb._core.lazy import lazy_attributes
 
 _HOMES = {
-    "Compare": "_compare",
-    "Detect": "_detect",
-    "Form": "_form",
-    "Link": "_link",
-    "Opener": "_open",
-    "Playground": "_playground",
-    "Plot": "_plot",
-    "Results": "_results",
-    "Reviewer": "_review",
-    "Track": "_track",
-    "Viewer": "_viewer",
+    "Compare": "pages.compare",
+    "Detect": "panels.detect",
+    "Form": "parts.form",
+    "Link": "panels.link",
+    "Opener": "panels.open",
+    "Playground": "pages.playground",
+    "Plot": "parts.plot",
+    "Results": "panels.results",
+    "Reviewer": "panels.review",
+    "Track": "pages.track",
+    "Viewer": "viewer.viewer",
     "launch": "",
-    "live": "_live",
+    "live": "panels.live",
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_attributes(__name__, _HOMES)

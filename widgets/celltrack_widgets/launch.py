@@ -5,9 +5,9 @@ import shutil
 import sys
 from pathlib import Path
 
-from celltrack_nb.errors import InputError
+from celltrack_nb import InputError
 
-from ._folder import is_bundle
+from .parts.folder import is_bundle
 
 __all__ = ["app", "lab"]
 
@@ -28,7 +28,7 @@ def app(
     or else the current one, or else the one that holds `path`. Without a `port` a free one is taken, and
     without a `token` a random one.
     """
-    from ._server import serve
+    from .server.dashboards import serve
 
     root, opened, home = _places(path)
     os.environ.update(CELLTRACK_ROOT=str(root), CELLTRACK_OPEN=opened, CELLTRACK_HOME=str(home))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._grids import weighted_quantile
+from ..._image.grids import weighted_quantile
 from .regions import Regions, Shapes
 
 
@@ -75,7 +75,7 @@ def cell_odds(regions: Regions, typical: Typical, threshold: float, noise: float
     excused = np.minimum(regions.cropped, 0.11)  # the misfit of an ellipse that the picture's edge cuts
     # Counted in pixel faces, a disc of diameter 1 has an outline of 4, and a ball one of 3π/2.
     smoothest = shapes.size ** (1 - 1 / ndim) * (4 if ndim == 2 else 1.5 * np.pi)
-    looks = (
+    shape_odds = (
         9
         + 2.5 * np.minimum(np.log(contrast), 0)
         + 3 * np.minimum(np.log(content), 0)
@@ -85,5 +85,5 @@ def cell_odds(regions: Regions, typical: Typical, threshold: float, noise: float
         - 11 * np.maximum(regions.crowding - typical.crowding, 0)
     )
     above_noise = shapes.level * np.sqrt(shapes.pixels) / noise - 9
-    odds = np.minimum.reduce([looks, 6 * np.log(np.minimum(contrast, relief) / threshold), above_noise])
+    odds = np.minimum.reduce([shape_odds, 6 * np.log(np.minimum(contrast, relief) / threshold), above_noise])
     return np.where(shapes.pixels > 3, odds, -np.inf)

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...movie import Movie
-from .._grids import as_float, mend_hot_pixels, pixel_noise, rounding, shrink, weighted_quantile
+from ..._core.movie import Movie
+from ..._image.features import measure_channels
+from ..._image.grids import as_float, downsample, mend_hot_pixels, pixel_noise, rounding, weighted_quantile
 from ..base import Found
-from ..features import measure_channels
 from .evidence import Typical, cell_odds, clearness, ovalness, typical_of
 from .fragments import FEW_PIXELS, Fragments, fragments
 from .merging import merge
 from .outlines import outlines, weighted_centres
 from .regions import Regions
-from .smoothing import background, denoising, soften
+from .smoothing import background, denoising, fast_gaussian
 
 _WORKING_SIZE = 14  # large cells are analysed on a coarser grid, but span at least this many of its pixels
 _KEPT_IN_STILL, _KEPT_IN_MOVIE = 0.5, 0.4  # in a movie, the reasoner can judge the doubtful ones
@@ -77,7 +77,7 @@ class Finder:
 
     def refitted(self, frames: Iterable[int]) -> "Finder":
         """With the extent, contrast and habits of the clear cells that it finds in these frames."""
-        looks = []
+        samples = []
         for frame in frames:
             regions, _ = merge(self._cut(self.movie[frame]).regions, self.typical)
             if len(regions):
@@ -85,10 +85,10 @@ class Finder:
                 across = np.linalg.det(covariance[:, -2:, -2:]) ** 0.25
                 spreads = [np.sqrt(covariance[:, 0, 0]), across, across][-self.movie.ndim :]
                 widths = [2 * np.sqrt(len(spreads) + 2) * weighted_quantile(x, weights) for x in spreads]
-                looks.append([weights.sum(), *typical_of(regions, weights), *widths])
-        if not looks:
+                samples.append([weights.sum(), *typical_of(regions, weights), *widths])
+        if not samples:
             return self
-        cells, *columns = np.transpose(looks)
+        cells, *columns = np.transpose(samples)
         level, _, misfit, pieces, crowding, _, *widths = (
             weighted_quantile(x, cells.clip(max=5)) for x in columns
         )
@@ -120,11 +120,11 @@ class Finder:
 
     def _cut(self, frame: np.ndarray) -> _Pieces:
         extent = np.maximum(self.extent, 1) / self.factors
-        image = shrink(mend_hot_pixels(as_float(frame), self.contrast / 2), self.factors)
+        image = downsample(mend_hot_pixels(as_float(frame), self.contrast / 2), self.factors)
         image *= np.float32((-1 if self.dark else 1) / self.contrast)
         noise = max(pixel_noise(image), rounding(frame) / self.contrast / np.sqrt(self.factors.prod()), 1e-3)
         sigma, noise_left = denoising(extent, noise)
-        signal = soften(image, sigma)
+        signal = fast_gaussian(image, sigma)
         signal -= background(signal, extent)
         # A bleached or flashed frame has a brightness of its own.
         sample = signal.ravel()[:: signal.size // 2500 | 1].clip(0, 2)
@@ -137,9 +137,9 @@ class Finder:
         regions, group = merge(pieces.regions, self.typical)
         # Cells shrink and fade as a movie goes on. The more a frame shows, the more its own count.
         weights = clearness(regions.shapes)
-        own, trust = typical_of(regions, weights), weights.sum() / (weights.sum() + 2)
-        size = float(np.clip(own.size**trust, *((0.7, 1.4) if self.fixed_size else (0.1, 10))))
-        typical = self.typical._replace(level=max(own.level**trust, 0.2), size=size, relief=own.relief)
+        own, own_weight = typical_of(regions, weights), weights.sum() / (weights.sum() + 2)
+        size = float(np.clip(own.size**own_weight, *((0.7, 1.4) if self.fixed_size else (0.1, 10))))
+        typical = self.typical._replace(level=max(own.level**own_weight, 0.2), size=size, relief=own.relief)
         if abs(np.log(typical.size)) > 0.2:
             regions, group = merge(pieces.regions, typical)
         probability = expit(cell_odds(regions, typical, self.threshold, pieces.noise))

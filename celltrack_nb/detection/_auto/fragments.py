@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._grids import neighbour_steps
-from .smoothing import mirrored, soften
+from ..._image.grids import neighbour_steps
+from .smoothing import fast_gaussian, mirrored
 
 _SEED = 0.15  # bumps narrower than this start no fragment
 FEW_PIXELS = 8  # an object of a smaller diameter has hardly a shape
@@ -43,8 +43,8 @@ def fragments(signal: np.ndarray, extent: np.ndarray, contrast: float, lowest: f
     pixels = np.flatnonzero((signal > lowest) & (labels == BACKGROUND))
     # Compressed, a bright cell no longer hides the dim one beside it.
     blobs = signal * np.float32(1 / contrast)
-    blobs = soften(np.arcsinh(blobs, out=blobs), _SEED * extent, slack=0.2)
-    blobs -= soften(blobs, 1.2 * _SEED * extent, slack=0.2)
+    blobs = fast_gaussian(np.arcsinh(blobs, out=blobs), _SEED * extent, slack=0.2)
+    blobs -= fast_gaussian(blobs, 1.2 * _SEED * extent, slack=0.2)
     height = blobs.ravel()[pixels]
     owner = _climb(height, pixels, signal.shape)
     values = signal.ravel()[pixels]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from .._grids import enlarge
+from ..._image.grids import upsample, upsample_labels
 from .fragments import MARGIN, Fragments
 
 
@@ -21,8 +21,7 @@ def outlines(parts: Fragments, cell: np.ndarray, factors: np.ndarray, shape: tup
     nearest = np.where(own < 0, ndimage.grey_dilation(own, np.where(factors > 1, 3, 1)), own)
     height = parts.signal[core] / np.r_[parts.cut, np.inf].astype(np.float32)[nearest] - 1
     height = np.where(own < 0, np.minimum(height, -0.05), np.maximum(height, 0.05))
-    blocks = np.ix_(*(np.arange(side) // factor for side, factor in zip(shape, factors, strict=True)))
-    inside = enlarge(height, factors, shape) > 0
+    inside = upsample(height, factors, shape) > 0
     # Each block keeps one pixel, so that no cell can vanish.
     middles = np.ix_(
         *(
@@ -31,7 +30,7 @@ def outlines(parts: Fragments, cell: np.ndarray, factors: np.ndarray, shape: tup
         )
     )
     inside[middles] |= own >= 0
-    return np.r_[cell, 0].astype(np.int32)[nearest][blocks] * inside
+    return upsample_labels(np.r_[cell, 0].astype(np.int32)[nearest], factors, shape) * inside
 
 
 def weighted_centres(parts: Fragments, cell: np.ndarray, axes: np.ndarray) -> list[np.ndarray]:

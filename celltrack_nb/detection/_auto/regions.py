@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._grids import neighbour_steps
+from ..._image.grids import neighbour_steps
 from .fragments import MARGIN, OUTSIDE, Fragments
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._grids import enlarge, gaussian_taps, neighbour_steps, shrink
+from ..._image.grids import downsample, neighbour_steps, noise_gain, upsample
 
 
-def soften(image: np.ndarray, sigma: ArrayLike, slack: float = 0.05) -> np.ndarray:
+def fast_gaussian(image: np.ndarray, sigma: ArrayLike, slack: float = 0.05) -> np.ndarray:
     """Nearly a Gaussian blur, in a third of the time. Its variance may be off by the share `slack`.
 
     It is a chain of sums of two shifted copies of the flattened image, the shifts growing as it gets smooth.
@@ -62,7 +62,7 @@ def denoising(extent: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
     """The lightest blur that brings the noise to a tenth of the contrast, within limits; and what is left."""
     sigma = np.maximum(0.05 * extent, np.minimum(0.72, 0.13 * extent))
     while True:
-        left = noise * float(np.prod([np.linalg.norm(gaussian_taps(each)) for each in sigma]))
+        left = noise * noise_gain(sigma)
         if left < 0.1 or sigma[-1] >= 0.12 * extent[-1]:
             return sigma, left
         sigma = 1.2 * sigma
@@ -71,6 +71,8 @@ def denoising(extent: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
 def background(image: np.ndarray, extent: np.ndarray) -> np.ndarray:
     """Whatever in the image is over two cells wide."""
     factors = np.maximum(extent // 2, np.minimum(extent // 1, 6)).astype(int)
-    coarse = soften(shrink(image, factors), 0.5)
+    coarse = fast_gaussian(downsample(image, factors), 0.5)
     window = 2 * np.round(extent / factors).astype(int) + 1
-    return enlarge(soften(ndimage.grey_opening(coarse, window, mode="nearest"), 1), factors, image.shape)
+    return upsample(
+        fast_gaussian(ndimage.grey_opening(coarse, window, mode="nearest"), 1), factors, image.shape
+    )

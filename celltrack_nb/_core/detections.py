@@ -1,0 +1,179 @@
+"""A table of the objects found in a movie, with its calibration and outlines."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from . import hooks
+from .calibration import Calibration
+from .errors import InputError
+from .masks import Masks
+from .movie import Movie
+from .steps import Report
+
+LINEAGE_COLUMNS = ("previous_id", "track", "parent_track", "lineage", "confidence")
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Detections:
+    """Objects with `id, frame, z?, y, x` and any features. Coordinates stay as the input gave them.
+
+    Rows are sorted by frame and position, so that nothing later depends on the input's order. Without
+    an `id` column they are numbered from 1. A column that a lineage would overwrite, such as `track`,
+    is kept as `input_track`.
+    """
+
+    _table: pd.DataFrame
+    calibration: Calibration
+    masks: Masks | None
+    movie: Movie | None
+    report: Report = field(default_factory=Report)
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        calibration: Calibration | None = None,
+        *,
+        masks: Masks | None = None,
+        movie: Movie | None = None,
+        report: Report | None = None,
+    ) -> None:
+        table = _tidy(table)
+        calibration = calibration or (movie.calibration if movie else Calibration())
+        calibration = replace(calibration, spacing=tuple(calibration.scale(3 if "z" in table else 2)))
+        vars(self).update(
+            _table=table, calibration=calibration, masks=masks, movie=movie, report=report or Report()
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The rows. Changing this copy does not change the detections."""
+        return self._table.copy(deep=False)
+
+    @property
+    def axes(self) -> list[str]:
+        return ["z", "y", "x"] if "z" in self._table else ["y", "x"]
+
+    @property
+    def features(self) -> list[str]:
+        """The names of the columns after the coordinates."""
+        return list(self._table.columns[2 + len(self.axes) :])
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self._table["id"].to_numpy()
+
+    @property
+    def frames(self) -> np.ndarray:
+        """Each row's frame number, in rising order."""
+        return self._table["frame"].to_numpy()
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """Each row's (z?, y, x) in calibrated space, where all distances are taken."""
+        positions = self._table[self.axes].to_numpy() * self.calibration.scale(len(self.axes))
+        positions.flags.writeable = False
+        return positions
+
+    @cached_property
+    def frame_rows(self) -> dict[int, slice]:
+        """The rows of each frame that has any."""
+        frames, starts = np.unique(self.frames, return_index=True)
+        bounds = [*starts.tolist(), len(self)]
+        return {frame: slice(bounds[i], bounds[i + 1]) for i, frame in enumerate(frames.tolist())}
+
+    @cached_property
+    def _id_index(self) -> pd.Index:
+        return pd.Index(self.ids)
+
+    def rows_of(self, ids: np.ndarray) -> np.ndarray:
+        """The row of each id, or -1 where there is none."""
+        return self._id_index.get_indexer(ids)
+
+    def with_table(self, table: pd.DataFrame, report: Report | None = None) -> "Detections":
+        """Other rows or columns from the same movie."""
+        return Detections(
+            table, self.calibration, masks=self.masks, movie=self.movie, report=report or self.report
+        )
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __repr__(self) -> str:
+        return f"<Detections: {len(self):,} in {len(self.frame_rows):,} frames, {len(self.axes)}D>"
+
+    def _repr_html_(self) -> str:
+        return hooks.summary_html(self)
+
+
+def frame_stride(frames: np.ndarray) -> int:
+    """The step that all frame numbers share: frames numbered 0, 5, 10 and so on count as consecutive."""
+    return int(np.gcd.reduce(np.diff(frames))) or 1
+
+
+def next_id(cells: Detections) -> int:
+    """Above the masks' labels too, which may outlast their rows; a new row must not get such an outline."""
+    taken = [cells.ids, *(runs.label for runs in (cells.masks.runs.values() if cells.masks else ()))]
+    return 1 + max(int(ids.max(initial=0)) for ids in taken)
+
+
+def appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """The table with rows that lack its features. Whole numbers stay whole beside the empty cells."""
+    exact = [name for name in table if len(rows) and name not in rows and table[name].dtype.kind in "iub"]
+    return pd.concat([table.assign(**{n: table[n].convert_dtypes() for n in exact}), rows], ignore_index=True)
+
+
+def _tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """The table checked, typed and in its one canonical order."""
+    if table.columns.has_duplicates:
+        raise InputError(f"The table has two columns named '{table.columns[table.columns.duplicated()][0]}'.")
+    if missing := [name for name in ("frame", "y", "x") if name not in table]:
+        raise InputError(
+            f"The table has no column {' or '.join(map(repr, missing))}; it needs frame, y and x "
+            f"(and z in 3D) but has: {', '.join(map(str, table.columns)) or 'none'}."
+        )
+    table = table.reset_index(drop=True).rename(columns=str)
+    for name in LINEAGE_COLUMNS:
+        kept_as = name
+        while kept_as in table:
+            kept_as = f"input_{kept_as}"
+        table = table.rename(columns={name: kept_as})
+    axes = [axis for axis in "zyx" if axis in table]
+    for axis in axes:
+        table[axis] = _numbers(table, axis).astype(float)
+    table["frame"] = whole_numbers(table, "frame")
+    features = [name for name in table if name not in ("id", "frame", *axes)]
+    if "id" in table:
+        table["id"] = whole_numbers(table, "id")
+        if (repeated := table["id"].duplicated()).any():
+            raise InputError(f"The id {table['id'][repeated].iloc[0]} occurs twice; each row needs its own.")
+        table = table.sort_values(["frame", *axes, "id"], ignore_index=True)
+    else:
+        numeric = list(table[features].select_dtypes("number"))
+        table = table.sort_values(["frame", *axes, *numeric], ignore_index=True)
+        table["id"] = np.arange(1, len(table) + 1)
+    return table[["id", "frame", *axes, *features]]
+
+
+def _numbers(table: pd.DataFrame, name: str) -> pd.Series:
+    values = pd.to_numeric(table[name], errors="coerce")
+    if len(bad := np.flatnonzero(~np.isfinite(values.to_numpy(float, na_value=np.nan)))):
+        given = table[name].iloc[bad[0]]
+        raise InputError(
+            f"Column '{name}' is {'empty (NaN)' if pd.isna(given) else repr(str(given))} in data row "
+            f"{bad[0] + 1}, and is no finite number in {len(bad)} row(s) in all; mend or remove them."
+        )
+    return values
+
+
+def whole_numbers(table: pd.DataFrame, name: str) -> np.ndarray:
+    """A column as 64-bit integers, or an error that names the first row that is none."""
+    values = _numbers(table, name)
+    floats = values.to_numpy(float)
+    if len(bad := np.flatnonzero((floats != np.round(floats)) | (np.abs(floats) >= 2.0**63))):
+        raise InputError(
+            f"Column '{name}' must hold whole numbers, but data row {bad[0] + 1} has {floats[bad[0]]:g}."
+        )
+    return values.to_numpy(np.int64)

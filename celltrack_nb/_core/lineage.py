@@ -1,0 +1,193 @@
+"""Detections and the links between them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from . import hooks
+from .calibration import Calibration
+from .detections import LINEAGE_COLUMNS, Detections, whole_numbers
+from .errors import InputError
+from .masks import Masks
+from .movie import Movie
+from .steps import Report
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lineage:
+    """Which detection follows which. Tracks, divisions, gaps and families all derive from `previous`.
+
+    The arrays run over all rows of `detections`, rejected ones included. It cannot be changed, and
+    checks itself: links point back in time, and nothing has more than two children unless `imported`.
+    """
+
+    detections: Detections
+    previous: np.ndarray
+    """The row of the same cell's or the mother's earlier detection, or -1."""
+    kept: np.ndarray
+    """False for a detection that was rejected as no cell."""
+    report: Report = field(default_factory=Report)
+    confidence: np.ndarray | None = None
+    """The probability that each row's link is right; NaN for a row without one."""
+    imported: bool = False
+    """Another tool's result, which may give a mother more than two daughters."""
+    merges: tuple[tuple[int, int], ...] = ()
+    """An imported result's further links (earlier id, later id) into a row that already has one."""
+
+    def __post_init__(self) -> None:
+        for name, dtype in (("previous", np.int64), ("kept", bool), ("confidence", float)):
+            if (given := getattr(self, name)) is not None:
+                values = np.array(given, dtype)
+                if values.shape != (len(self.detections),):
+                    raise InputError(
+                        f"'{name}' needs one value for each of {len(self.detections)} detections."
+                    )
+                values.flags.writeable = False
+                object.__setattr__(self, name, values)
+        self._check()
+
+    def _check(self) -> None:
+        ids, frames = self.detections.ids, self.detections.frames
+        if ((self.previous < -1) | (self.previous >= len(ids))).any():
+            raise InputError("A link points to a row that does not exist.")
+        source, target = self.links.T
+        for broken, problem in (
+            (frames[source] >= frames[target], "does not point back in time"),
+            (~(self.kept[source] & self.kept[target]), "involves a rejected detection"),
+            ((self.n_children[source] > 2) & (not self.imported), "is one of more than two from that cell"),
+        ):
+            if broken.any():
+                first = np.argmax(broken)
+                raise InputError(
+                    f"The link from id {ids[source[first]]} to id {ids[target[first]]} {problem}."
+                )
+
+    @classmethod
+    def from_table(
+        cls,
+        table: pd.DataFrame,
+        calibration: Calibration | None = None,
+        *,
+        rejected: pd.DataFrame | None = None,
+        masks: Masks | None = None,
+        movie: Movie | None = None,
+        report: Report | None = None,
+        imported: bool = False,
+        merges: tuple[tuple[int, int], ...] = (),
+    ) -> "Lineage":
+        """From rows with `id, frame, z?, y, x, previous_id`, such as those of tracks.csv."""
+        if missing := [name for name in ("id", "previous_id") if name not in table]:
+            raise InputError(f"A table of tracks needs the column {' and '.join(map(repr, missing))}.")
+        rows = table.drop(columns=list(LINEAGE_COLUMNS), errors="ignore")
+        if rejected is not None and len(rejected):
+            rows = pd.concat([rows, rejected]) if len(rows) else rejected
+        detections = Detections(rows, calibration, masks=masks, movie=movie)
+        own = detections.rows_of(whole_numbers(table, "id"))
+        linked = table["previous_id"].notna().to_numpy()
+        previous_ids = whole_numbers(table.fillna({"previous_id": 0}), "previous_id")[linked]
+        sources = detections.rows_of(previous_ids)
+        if (sources < 0).any():
+            raise InputError(f"The previous_id {previous_ids[sources < 0][0]} is not an id in the table.")
+        previous, kept = np.full(len(detections), -1), np.zeros(len(detections), bool)
+        previous[own[linked]], kept[own] = sources, True
+        confidence = None
+        if "confidence" in table and table["confidence"].notna().any():
+            confidence = np.full(len(detections), np.nan)
+            confidence[own] = pd.to_numeric(table["confidence"], errors="coerce").to_numpy(
+                float, na_value=np.nan
+            )
+        return cls(detections, previous, kept, report or Report(), confidence, imported, merges)
+
+    def with_report(self, report: Report) -> "Lineage":
+        return replace(self, report=report)
+
+    @property
+    def calibration(self) -> Calibration:
+        return self.detections.calibration
+
+    @property
+    def links(self) -> np.ndarray:
+        """(earlier row, later row) of every link."""
+        target = np.flatnonzero(self.previous >= 0)
+        return np.column_stack([self.previous[target], target])
+
+    @cached_property
+    def n_children(self) -> np.ndarray:
+        """How many links leave each row: 2 for a mother."""
+        return np.bincount(self.previous[self.previous >= 0], minlength=len(self.previous))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The rows of tracks.csv: `id, frame, z?, y, x, previous_id, track, parent_track, lineage,
+        confidence`, then the features. A track is an unbranched stretch, and may have gaps."""
+        return self._table.copy(deep=False)
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        rows, linked = np.arange(len(self.previous)), self.previous >= 0
+        continues = linked & (self.n_children[self.previous] == 1)
+        start = roots(np.where(continues, self.previous, rows))
+        track = np.cumsum(self.kept & ~continues)[start]
+        mother = self.previous[start]
+        derived = {
+            "previous_id": pd.arrays.IntegerArray(self.detections.ids[self.previous], ~linked),
+            "track": track,
+            "parent_track": pd.arrays.IntegerArray(track[mother], mother < 0),
+            "lineage": np.cumsum(self.kept & ~linked)[roots(np.where(linked, self.previous, rows))],
+            "confidence": np.full(len(rows), np.nan) if self.confidence is None else self.confidence,
+        }
+        columns = ["id", "frame", *self.detections.axes, *LINEAGE_COLUMNS, *self.detections.features]
+        return self.detections.table.assign(**derived).loc[self.kept, columns].reset_index(drop=True)
+
+    @property
+    def rejected(self) -> pd.DataFrame:
+        """The detections that were judged to be no cells."""
+        return self.detections.table[~self.kept].reset_index(drop=True)
+
+    @property
+    def tracks(self) -> pd.DataFrame:
+        """One row per track: its family, first and last frame, detections and number of daughters."""
+        table = self._table.assign(children=self.n_children[self.kept])
+        return table.groupby("track", as_index=False).agg(
+            parent_track=("parent_track", "first"),
+            lineage=("lineage", "first"),
+            first_frame=("frame", "first"),
+            last_frame=("frame", "last"),
+            detections=("id", "size"),
+            daughters=("children", "last"),
+        )
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The numbers of detections, links, tracks, divisions, families, gaps and rejected detections."""
+        source, target = self.links.T
+        frames, families = self.detections.frames, int(self.kept.sum()) - len(target)
+        return {
+            "detections": int(self.kept.sum()),
+            "links": len(target),
+            "tracks": families + int((self.n_children[source] > 1).sum()),
+            "divisions": int((self.n_children > 1).sum()),
+            "families": families,
+            "gaps": int((frames[target] - frames[source] > 1).sum()),
+            "rejected": int((~self.kept).sum()),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Lineage: {', '.join(f'{name} {count:,}' for name, count in self.counts.items())}>"
+
+    def _repr_html_(self) -> str:
+        return hooks.summary_html(self)
+
+
+def unlinked(cells: Detections) -> Lineage:
+    """Every detection kept, and a track by itself."""
+    return Lineage(cells, np.full(len(cells), -1), np.ones(len(cells), bool))
+
+
+def roots(parent: np.ndarray) -> np.ndarray:
+    """Where following `parent` from each row ends, in a forest whose roots point at themselves."""
+    while not np.array_equal(further := parent[parent], parent):
+        parent = further
+    return parent

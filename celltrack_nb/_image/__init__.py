@@ -1,0 +1,1 @@
+"""Array helpers for filters, detectors and readers."""

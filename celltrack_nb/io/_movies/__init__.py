@@ -1,0 +1,1 @@
+"""Image formats, each opened as a lazy stack."""

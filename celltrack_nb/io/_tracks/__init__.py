@@ -1,0 +1,1 @@
+"""Other tools' track formats, in and out."""

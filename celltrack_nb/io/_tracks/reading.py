@@ -1,0 +1,212 @@
+"""Which module reads which table or track file."""
+
+import json
+import os
+import tomllib
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..._core import limits
+from ..._core.calibration import Calibration
+from ..._core.detections import Detections
+from ..._core.errors import InputError
+from ..._core.files import PathLike, existing, reading
+from ..._core.lineage import Lineage
+from ..._core.movie import Movie
+from ..._core.units import MICROMETRES, Given
+from .._movies import opening
+from .._movies.stack import check_position
+from .._tables import position_table
+from .._tables.excel import read_sheet
+from .._tables.records import Records
+from .._xml import root_tag
+from .export import PIXEL_SIZE
+
+SUFFIXES = frozenset(opening.MODULES) | {".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".xml", ".geff"}
+"""The suffixes of the movies, tables and tracks that can be opened."""
+
+_XML_ROOTS = {"TrackMate": "trackmate", "Tracks": "particles", "root": "particles"}
+_CTC_LISTS = ("res_track.txt", "man_track.txt", "TRA/man_track.txt")
+
+
+def kind_of(path: PathLike) -> Literal["movie", "table", "tracks", "project"]:
+    """What a file or folder holds. A table has positions only; tracks have links too."""
+    if opening.matching(path) or opening.dataset_in_file(path):
+        return "movie"
+    path = existing(path)
+    if os.path.isfile(path / "settings.toml"):
+        return "project"
+    if path.suffix == ".toml":
+        raise InputError(f"{path.name} holds settings; give its folder, or repeat its run with --settings.")
+    if track_format(path):
+        return "tracks"
+    if _is_movie(path):
+        return "movie"
+    return "tracks" if position_table.has_links(list(read_sheet(path, preview=True).table)) else "table"
+
+
+def count_positions(source: Any) -> int:
+    """How many stage positions, scenes, series or wells `position` can choose from."""
+    if isinstance(source, Movie):
+        return 1
+    if not isinstance(source, str | os.PathLike) or (kind := kind_of(source)) == "movie":
+        return opening.count_movies(source)
+    return (
+        1
+        if kind == "project" or track_format(existing(source))
+        else position_table.count_movies(existing(source))
+    )
+
+
+def read_table(
+    source: PathLike | pd.DataFrame,
+    *,
+    spacing: Sequence[float] | float | None = None,
+    interval: float | None = None,
+    position: int | None = None,
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+    movie: Movie | None = None,
+) -> Detections:
+    """The positions in any table or track file, without links, to be tracked afresh.
+
+    Coordinates stay as the file gives them, unless the `movie` they were found in is given: then they
+    become its pixels. The other options are those of `read_movie`. `.report.notes` says what was assumed.
+    """
+    return _records(source, position, Given(spacing, interval, length_unit, time_unit), movie).detections()
+
+
+def read_tracks(
+    source: PathLike | pd.DataFrame,
+    *,
+    spacing: Sequence[float] | float | None = None,
+    interval: float | None = None,
+    position: int | None = None,
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+    movie: Movie | None = None,
+) -> Lineage:
+    """A table with links, a CTC folder, TrackMate or ISBI XML, or GEFF. The options are `read_table`'s."""
+    return _records(source, position, Given(spacing, interval, length_unit, time_unit), movie).lineage()
+
+
+def track_format(path: Path) -> tuple[str, Path] | None:
+    """The module that reads these tracks and the path it wants, or None for a movie or a table."""
+    with reading(path):
+        if path.is_dir():
+            if _is_geff(path):
+                return "geff", path
+            return next((("ctc", path / name) for name in _CTC_LISTS if (path / name).is_file()), None)
+        if path.name in _CTC_LISTS:
+            return "ctc", path
+        if _is_movie(path) or (root := root_tag(path)) is None:
+            return None
+    if root not in _XML_ROOTS:
+        raise InputError(
+            f"{path.name} is XML of the kind <{root[:40]}>; only TrackMate and ISBI XML can be read."
+        )
+    return _XML_ROOTS[root], path
+
+
+def _is_movie(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() in opening.MODULES
+
+
+def _is_geff(folder: Path) -> bool:
+    for file in (folder / ".zattrs", folder / "zarr.json"):
+        if file.is_file():
+            limits.check(file.stat().st_size, limits.METADATA_BYTES, "bytes of metadata", folder.name)
+            described = json.loads(file.read_bytes())
+            return "geff" in described.get("attributes", described)
+    return False
+
+
+def _records(
+    source: PathLike | pd.DataFrame, position: int | None, given: Given, movie: Movie | None
+) -> Records:
+    if isinstance(source, pd.DataFrame):
+        records = position_table.from_frame(source, position)
+    elif found := track_format(path := existing(source)):
+        check_position(position or 0, 1, path.name)
+        reader = import_module(f".{found[0]}", __package__)
+        with reading(path, "tracks"):
+            records = reader.read(found[1])
+    elif os.path.isfile(path / "settings.toml"):
+        raise InputError(f"{path.name} is a project; open it with Project.open, or give its tracks.csv.")
+    elif _is_movie(path):
+        raise InputError(
+            f"{path.name} holds no table or tracks. Give a CSV or Excel table, TrackMate or ISBI XML, GEFF, "
+            "or a Cell Tracking Challenge folder with its res_track.txt or man_track.txt."
+        )
+    else:
+        records = position_table.read(path, position)
+        _take_project_calibration(records, path)
+    _calibrate(records, given)
+    return records if movie is None else _on_movie(records, movie)
+
+
+def _take_project_calibration(records: Records, path: Path) -> None:
+    """A project's own tables are in pixels, and the size of those is recorded beside them."""
+    settings = path.with_name("settings.toml")
+    if path.name not in ("tracks.csv", "detections.csv") or not os.path.isfile(settings):
+        return
+    bare = Calibration((1.0,) * records.ndim)
+    with suppress(OSError, ValueError, KeyError, TypeError):  # it may be another program's settings.toml
+        recorded = Calibration(**tomllib.loads(settings.read_text("utf-8"))["calibration"])
+        if records.calibration == bare != recorded and len(recorded.spacing) == records.ndim:
+            records.calibration = recorded
+            records.notes.append(f"The calibration was read from the settings.toml beside {path.name}.")
+
+
+def _calibrate(records: Records, given: Given) -> None:
+    own = records.calibration
+    records.calibration, notes = given.over(own, records.ndim)
+    records.notes.extend(notes)
+    if own.length_unit in MICROMETRES and set(own.spacing) == {1} != set(records.calibration.spacing):
+        if given.spacing is None:
+            raise InputError(
+                f"{records.name} is in {own.length_unit}, and its numbers are not converted; leave out the "
+                "length unit, or give a spacing of 1 with it if the file is wrong."
+            )
+        records.notes.append(
+            f"{records.name} is in {own.length_unit} already, yet the spacing multiplies its coordinates. "
+            "Leave the spacing out unless they are really pixels."
+        )
+
+
+def _on_movie(records: Records, movie: Movie) -> Records:
+    """With the coordinates in the movie's pixels."""
+    axes, own, theirs = (
+        [axis for axis in "zyx" if axis in records.table],
+        records.calibration,
+        movie.calibration,
+    )
+    if len(axes) != movie.ndim:
+        raise InputError(f"{records.name} is {len(axes)}D, but {movie.name} is {movie.ndim}D.")
+    if own.length_unit == "px" or set(own.spacing) != {1} or records.masks:
+        pixel = 1.0
+    elif PIXEL_SIZE in records.facts:
+        pixel = records.facts[PIXEL_SIZE].value
+    elif {own.length_unit, theirs.length_unit} <= MICROMETRES.keys():
+        pixel = theirs.scale(movie.ndim) * MICROMETRES[theirs.length_unit] / MICROMETRES[own.length_unit]
+    else:
+        raise InputError(
+            f"{records.name} is in {own.length_unit}, but the pixel size of {movie.name} is not known in "
+            "that unit; give the movie's spacing."
+        )
+    table = records.table.copy()
+    table[axes] = table[axes].apply(pd.to_numeric, errors="coerce") / np.asarray(pixel)
+    if own.length_unit == "px":
+        own = replace(own, spacing=theirs.spacing, length_unit=theirs.length_unit)
+    else:
+        own = replace(own, spacing=tuple(own.scale(movie.ndim) * pixel))
+    if own.time_unit == "frame":
+        own = replace(own, interval=theirs.interval, time_unit=theirs.time_unit)
+    return replace(records, table=table, calibration=own, movie=movie, facts={})

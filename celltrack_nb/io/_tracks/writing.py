@@ -1,0 +1,57 @@
+"""Which module writes which track format."""
+
+import os
+import re
+from importlib import import_module
+from pathlib import Path
+
+from ..._core.errors import InputError
+from ..._core.files import PathLike, atomic_file, atomic_folder
+from ..._core.lineage import Lineage
+from .._tables.csv import write_csv
+from .export import left_out
+
+TRACK_FORMATS = ("csv", "ctc", "trackmate", "isbi", "geff")
+"""The formats of `write_tracks`."""
+
+_BY_SUFFIX = {".csv": "csv", ".xml": "trackmate", ".geff": "geff", ".zarr": "geff", "": "ctc"}
+_MODULES = {"ctc": ".ctc", "trackmate": ".trackmate_export", "isbi": ".particles", "geff": ".geff"}
+# What a folder may hold if it is to be replaced: an earlier export, and nothing else.
+_FOLDERS = {
+    "ctc": r"res_track\.txt|mask[0-9]+\.tif|\.DS_Store",
+    "geff": r"nodes|edges|zarr\.json|\.zattrs|\.zgroup|\.DS_Store",
+}
+
+
+def write_tracks(
+    lineage: Lineage, path: PathLike, format: str | None = None, *, overwrite: bool = False
+) -> tuple[str, ...]:
+    """Write a lineage wholly or not at all, and return notes on what the format could not hold.
+
+    Without a `format` the suffix decides: .csv, .xml (TrackMate), .geff, or none (a CTC folder).
+    """
+    if not isinstance(lineage, Lineage):
+        raise InputError(f"Only a Lineage can be written as tracks, not a {type(lineage).__name__}.")
+    target = Path(path).expanduser()
+    kind = format.lower() if format else _BY_SUFFIX.get(target.suffix.lower(), "")
+    if kind not in TRACK_FORMATS:
+        problem = f"There is no format '{format}'" if format else f"The name {target.name} tells no format"
+        raise InputError(f"{problem}; choose one of {', '.join(TRACK_FORMATS)}.")
+    _check_replaceable(target, kind, overwrite)
+    if kind == "csv":
+        write_csv(lineage.table, target)
+        return tuple(left_out(lineage, "a table", "merges rejected outlines calibration"))
+    with atomic_folder(target) if kind in _FOLDERS else atomic_file(target) as draft:
+        return tuple(import_module(_MODULES[kind], __package__).write(lineage, draft))
+
+
+def _check_replaceable(target: Path, kind: str, overwrite: bool) -> None:
+    names = sorted(os.listdir(target)) if os.path.isdir(target) else None
+    if not overwrite and os.path.exists(target) and names != []:
+        raise InputError(f"{target} already exists; choose another name, or ask to overwrite it.")
+    if kind in _FOLDERS and (
+        others := [name for name in names or () if not re.fullmatch(_FOLDERS[kind], name)]
+    ):
+        raise InputError(
+            f"{target} holds other things, such as {others[0]}, so it is not replaced; name a new folder."
+        )

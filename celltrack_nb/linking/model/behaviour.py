@@ -1,0 +1,113 @@
+"""How each cell, and the cells around it, have moved and changed so far."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .fitting import columns, pick, squares
+from .flow import Flow, Surroundings
+from .posterior import Posterior
+
+FINEST_STEP = 0.004  # cell spacings
+_MEMORY = 0.7
+_LAGS = 7
+
+
+class Past(NamedTuple):
+    """Detections, how each arrived, and how its track behaved before that. All but `node` are matrices."""
+
+    node: np.ndarray
+    newborn: np.ndarray
+    late: np.ndarray
+    step: np.ndarray
+    first_step: np.ndarray
+    away: np.ndarray
+    flow: np.ndarray
+    pace: np.ndarray
+    jerk: np.ndarray
+    change: np.ndarray
+    first_change: np.ndarray
+    earlier_step: np.ndarray
+    earlier_pace: np.ndarray
+    earlier_change: np.ndarray
+
+
+class Behaviour:
+    """`typical` is the median squared step beyond the flow. A pace is the log of a step beside that, and
+    a jerk the log of its change."""
+
+    def __init__(self, surroundings: Surroundings, flow: Flow, posterior: Posterior) -> None:
+        self.scene = scene = surroundings.scene
+        self.flow = flow
+        source, target, p = posterior.moves
+        steps = scene.t[target] - scene.t[source]
+        step = flow.residual(source, target)
+        size = squares(step) / steps
+        self.typical = (np.median(size[p > 0.5]) if (p > 0.5).any() else 0.05) + scene.ndim * FINEST_STEP**2
+        distance, reach = scene.to_border(source[p > 0.9]), np.sqrt(self.typical)
+        narrow, wide = (np.exp(-np.abs(distance) / width) for width in (reach + 0.05, 2 * reach + 0.4))
+        self.at_border = narrow[:, 0]
+        self.border = 4 * columns(scene.n, narrow, wide, (1 - self.at_border) * (distance[:, 0] < 0))
+        """Nearness to the field's edge on two scales, and being beyond it."""
+
+        pace, moving = self._pace(size), np.bincount(source, p, scene.n)
+        self._usual_pace = pace @ p / (p.sum() + 1)
+        pace -= self._usual_pace
+        own_pace = np.bincount(source, p * pace, scene.n) / np.maximum(moving, 1e-9)
+        self.local_pace = np.column_stack(surroundings.means(own_pace[:, None], moving))
+
+        change = pick(scene.features, target) - pick(scene.features, source)
+        common = scene.frame_sums(scene.totals(source, np.clip(change, -1, 1), p * (steps == 1)))
+        self.flicker = pick(common / (scene.frame_sums(moving)[:, None] + 20), scene.t)
+        """How the features of the whole frame change, as with bleaching or a flickering lamp."""
+
+        change = np.clip(change - pick(self.flicker, source), -3, 3)
+        step = step / steps[:, None]
+        self._last_step = scene.totals(target, step, p)
+        last_step = pick(self._last_step, source)
+        calm = p * (steps == 1) / (self.typical + size + squares(last_step))
+        overlap = calm @ np.einsum("ij,ij->i", last_step, step)
+        self.persistence = float(np.clip(overlap / (calm @ squares(last_step) + 0.1), 0, 1))
+        jerk = self._jerk(source, step)
+        self._usual_jerk = jerk @ p / (p.sum() + 1)
+        latest = scene.totals(target, columns(len(p), step, pace, jerk - self._usual_jerk, change), p)
+        back = sparse.csr_array((_MEMORY * p, (target, source)), shape=(scene.n, scene.n))
+        self._history = latest
+        for _ in range(_LAGS):
+            self._history = latest + back @ self._history
+
+    def _pace(self, size: np.ndarray) -> np.ndarray:
+        return 0.5 * np.log(size / self.typical + 0.1)
+
+    def _jerk(self, source: np.ndarray, step: np.ndarray) -> np.ndarray:
+        surprise = squares(step - self.persistence * pick(self._last_step, source))
+        return 0.5 * np.log(surprise / self.typical + 0.1 * (1.1 - self.persistence**2))
+
+    def change(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """The change of features along each link, beyond that of the whole frame."""
+        return pick(self.scene.features, target) - pick(self.scene.features + self.flicker, source)
+
+    def past(self, source: np.ndarray, target: np.ndarray, sister: np.ndarray) -> Past:
+        """The past that each target would have if it came from that source, with that sister or -1."""
+        scene, d = self.scene, self.scene.ndim
+        steps = (scene.t[target] - scene.t[source])[:, None]
+        step, old = self.flow.residual(source, target) / steps, sister[:, None] < 0
+        earlier, change = pick(self._history, source) * old, np.clip(self.change(source, target), -3, 3)
+        away = (pick(scene.x, target) - pick(scene.x, sister)) * ~old
+        return Past(
+            node=target,
+            newborn=~old * 1.0,
+            late=(steps > 1) * 1.0,
+            step=step * old,
+            first_step=step * ~old,
+            away=away / np.sqrt(squares(away) + 0.01)[:, None],
+            flow=pick(self.flow.local, source),
+            pace=(self._pace(squares(step)[:, None] * steps) - self._usual_pace) * old,
+            jerk=(self._jerk(source, step)[:, None] - self._usual_jerk) * old,
+            change=change * old,
+            first_change=change * ~old,
+            earlier_step=earlier[:, :d],
+            earlier_pace=earlier[:, d : d + 2],
+            earlier_change=earlier[:, d + 2 :],
+        )

@@ -1,0 +1,132 @@
+"""How often a detection is false, and a cell appears, vanishes, is missed or divides."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..program import Events
+from .behaviour import Behaviour, Past
+from .cycle import Cycle
+from .densities import Sample
+from .fitting import columns, fit_odds, pick, softplus
+from .posterior import Posterior
+
+_GUESS = {"false": 0.05, "miss": 0.03, "appear": 0.002, "vanish": 0.005, "divide": 0.02}
+_NEWBORN_DIVIDES = -4.0
+_BINDING = 30.0
+_MANY, _CLEAN, _BENEFIT_OF_DOUBT = 1000, 0.005, 3.0
+
+
+def fate_of(events: Events) -> np.ndarray:
+    """0 to vanish, 1 to move on and 2 to divide."""
+    return (events.first >= 0).astype(np.int64) + events.is_division
+
+
+class Rates:
+    """Log odds for each detection, from its features, its surroundings and its distance to the border.
+    Unless `fitted`, they are the guesses that the fit would start from."""
+
+    def __init__(
+        self, behaviour: Behaviour, posterior: Posterior, cycle: Cycle, junk: np.ndarray, fitted: bool
+    ) -> None:
+        self.scene = scene = behaviour.scene
+        border, real = behaviour.border, (1 - posterior.false) * ~junk
+        place, edge = columns(scene.n, scene.covariates, border), 3 * behaviour.at_border
+
+        def odds(
+            name: str, x: np.ndarray, yes: np.ndarray, total: np.ndarray, bias: np.ndarray | float
+        ) -> np.ndarray:
+            guess, yes = np.full(scene.n, logit(_GUESS[name])) + bias, yes * ~junk
+            return guess + x @ fit_odds(x, yes, np.maximum(total - yes, 0), guess) if fitted else guess
+
+        moves, p = posterior.events.take(posterior.is_move), posterior.probability[posterior.is_move]
+        misses = self._misses(moves)
+        skips = np.bincount(moves.source, p * (misses > 0), scene.n)
+        lengths = np.bincount(misses, p, scene.max_steps + 1)[1:]
+        lengths = lengths + 2 * 0.4 ** np.arange(len(lengths))
+        self._length_cost = np.append(0, -np.log(lengths / lengths.sum()))
+        self._miss = odds("miss", scene.covariates, skips, posterior.goes_on - posterior.divide, 0)
+        self._usual_miss = logit((skips.sum() + 30 * _GUESS["miss"]) / (p.sum() + 30))
+        self.false = odds("false", place, posterior.false, ~junk, -scene.detector_odds)
+        if fitted and scene.n > _MANY and posterior.false.sum() < _CLEAN * scene.n:
+            # From so clean a detector, what fits no track is more often a cell that the model fails.
+            self.false -= _BENEFIT_OF_DOUBT
+        self.false[junk], self.false[scene.vouched] = _BINDING, -_BINDING
+
+        # Near the movie's ends, a track also starts or stops because the frames beyond were missed.
+        log_miss, last, inner = -softplus(-self._miss), scene.t[-1], scene.t > 1
+        # In mid-field, an appearance that favoured certain features or neighbours would pose as a division.
+        cut_off = scene.z_score_terms * behaviour.at_border[:, None]
+        entry = columns(scene.n, 1.0, cut_off, scene.detector_odds / 2, border)
+        appear = odds("appear", entry, posterior.appear * inner, real * inner, edge)
+        self.appear_cost = -np.log(np.minimum(expit(appear) + np.exp(log_miss * scene.t), 1))
+        self.inner = inner = scene.t < last - 1
+        self.vanish = odds("vanish", place, posterior.vanish * inner, real * inner, edge)
+        self._unseen = np.exp(log_miss * (last - scene.t))
+
+        self.youth = np.log(cycle.as_mother)
+        self.divide = odds("divide", scene.covariates, posterior.divide, posterior.goes_on, self.youth)
+        if fitted:
+            waves = self._smoothed(posterior.divide) / self._smoothed(expit(self.divide) * posterior.goes_on)
+            self.divide += np.log(waves)[scene.t]
+
+    def _smoothed(self, counts: np.ndarray) -> np.ndarray:
+        return np.convolve(self.scene.frame_sums(counts), [0.25, 0.5, 1, 0.5, 0.25])[2:-2] + 3
+
+    def _misses(self, links: Events) -> np.ndarray:
+        """The frames that each event skips. One in which nothing at all was detected does not count."""
+        seen = np.cumsum(self.scene.cells_in_frame > 0)[self.scene.t]
+        latest = np.maximum(seen[links.first], np.where(links.is_division, seen[links.second], 0))
+        return latest - seen[links.source] - 1
+
+    def gap_cost(self, links: Events) -> np.ndarray:
+        misses = np.minimum(self._misses(links), len(self._length_cost) - 1)
+        odds = np.where(links.is_division, self._usual_miss, self._miss[links.source])
+        return softplus(odds) - (misses > 0) * odds + self._length_cost[misses]
+
+    def fate_costs(self, node: np.ndarray, vanish: np.ndarray, divide: np.ndarray) -> np.ndarray:
+        """One row for each of `fate_of`, given these log odds."""
+        moves = softplus(vanish) + softplus(divide)
+        return np.stack([-np.log(np.minimum(expit(vanish) + self._unseen[node], 1)), moves, moves - divide])
+
+
+class Fates:
+    """How a cell's past foretells that it vanishes or divides. `unit` is the usual change of features."""
+
+    def __init__(self, rates: Rates, samples: Sequence[Sample], unit: np.ndarray) -> None:
+        self._rates, self._unit = rates, unit
+        past = Past(*map(np.concatenate, zip(*(sample.known for sample in samples), strict=True)))
+        fate = np.concatenate([fate_of(sample.events) for sample in samples])
+        weight = np.concatenate([sample.weight for sample in samples])
+        x, inner = self._covariates(past), weight * rates.inner[past.node]
+        self._vanish = fit_odds(x, inner * (fate == 0), inner * (fate > 0), rates.vanish[past.node])
+        # A newborn seems to divide only where the time of one division is uncertain.
+        weight = weight * (1 - past.newborn[:, 0])
+        self._divide = fit_odds(x, weight * (fate == 2), weight * (fate == 1), rates.divide[past.node])
+
+    def _covariates(self, past: Past) -> np.ndarray:
+        change, earlier = (np.arcsinh(part / self._unit / 2) for part in (past.change, past.earlier_change))
+        covariates = pick(self._rates.scene.covariates, past.node)[:, 1:] * (1 - past.newborn)
+        motion = 2 * past.pace, 2 * past.jerk, past.earlier_pace
+        return columns(
+            len(change),
+            1.0,
+            3 * past.newborn,
+            past.late,
+            *motion,
+            change,
+            np.abs(change),
+            earlier,
+            covariates,
+        )
+
+    def costs(self, past: Past) -> np.ndarray:
+        """One row for each of `fate_of`."""
+        rates, x, node = self._rates, self._covariates(past), past.node
+        divide = (
+            rates.divide[node]
+            + x @ self._divide
+            + past.newborn[:, 0] * (_NEWBORN_DIVIDES - rates.youth[node])
+        )
+        return rates.fate_costs(node, rates.vanish[node] + x @ self._vanish, divide)

@@ -1,1 +1,0 @@
-"""The model that the `auto` reasoner fits to a movie."""

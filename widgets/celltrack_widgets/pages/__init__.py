@@ -1,0 +1,1 @@
+"""The dashboards: Track, Compare and Playground."""

@@ -1,0 +1,1 @@
+"""The steps of a dashboard, and the work that they share."""

@@ -1,0 +1,99 @@
+"""Step 1: choose the input, and check how it was read."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as w
+
+from ..parts.base import column, heading, hint, on_choice, reveal, row
+from ..parts.files import Browser
+from ..parts.folder import Folder
+from ..parts.form import field
+from ..parts.transfers import Upload
+from .reading import Reading
+from .work import Panel, side
+
+_ROLES = {
+    "a new input": "",
+    "masks for it": "Now pick or upload label images of this movie, as from Cellpose, StarDist or ilastik.",
+    "tracks for it": "Now pick or upload another tool's tracks of this movie, to review or measure them.",
+}
+
+
+class Opener(Panel):
+    """Browse `folder`, upload, or pick a demo, and correct the axes, channel and calibration.
+
+    `data` is what is open: a Movie, or the Detections of a table.
+    """
+
+    def __init__(self, source: Any = None, *, folder: str | os.PathLike[str] | None = None) -> None:
+        super().__init__(source)
+        work = self._work
+        reach = work.folder or Folder(folder)
+        self._browser = Browser(reach, self._status, self._choose)
+        self._role = field(w.Dropdown, "Open the next file as", options=list(_ROLES))
+        self._no_masks = self._button("Stop using the masks", lambda: work.reread(masks=None))
+        self._reading = Reading(work)
+        self._seen: Any = None
+        on_choice(self._role, self._guard(self._prompt))
+        self._status.observe(self._restore, "state")
+        demos = [
+            self._button(label, lambda name=name: work.open(name), "A simulated movie")  # type: ignore[misc]
+            for label, name in (("2D demo", "demo:2d"), ("3D demo", "demo:3d"))
+        ]
+        self._lay_out(
+            side(
+                heading("Open a movie, table or project"),
+                self._browser,
+                Upload(reach, self._status, self._uploaded),
+                self._role,
+                row(hint("Or try:").add_class("ct-grow"), *demos),
+            ),
+            column(self.viewer, style="ct-grow"),
+            side(self._reading, self._no_masks, foot=self._next("Detect", "Detect"), style="ct-narrow"),
+        )
+
+    @property
+    def data(self) -> Any:
+        return self._settled().data
+
+    def _prompt(self) -> None:
+        self._status.note(_ROLES[self._role.value])
+
+    def _restore(self, change: Any) -> None:
+        """After a value was refused, show again the one that holds."""
+        if change.new.get("kind") == "error" and self._work.state:
+            self._reading.show(self._work.state)
+
+    def _uploaded(self, path: Path) -> None:
+        self._browser.enter(path.parent)
+        self._choose(path)
+
+    def _choose(self, path: Path) -> None:
+        role, self._role.index = self._role.value, 0
+        if role == "masks for it":
+            self._work.reread(masks=path, filters=())
+        elif role == "tracks for it":
+            self._work.overlay(path, self._resume)
+        else:
+            self._work.open(path, self._resume)
+
+    def _resume(self) -> None:
+        state = self._work.current
+        if state.lineage:
+            self._go("Results")
+        elif state.movie and len(state.movie) == 1 and self._browser.holds_frames:
+            self._status.note(
+                "This is a single frame. If each file here is one, press “Open this whole folder”."
+            )
+
+    def _refresh(self) -> None:
+        state = self._work.state
+        reveal(self._no_masks, state and self._work.settings.masks)
+        reveal(self._role, state and state.data is state.movie)
+        self._browser.refresh()
+        if state and state.data is not self._seen:
+            self._seen = state.data
+            self.viewer.show(state.data)
+            self._reading.show(state)

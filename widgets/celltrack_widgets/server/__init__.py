@@ -1,0 +1,1 @@
+"""Voilà, and the template that it serves the pages in."""

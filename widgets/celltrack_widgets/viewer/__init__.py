@@ -1,0 +1,1 @@
+"""The movie viewer, and what is drawn in it."""
