@@ -4,8 +4,9 @@ import os
 import re
 import secrets
 import shutil
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError, Stopped
@@ -63,10 +64,11 @@ def atomic_file(path: PathLike) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_folder(path: PathLike) -> Iterator[Path]:
+def atomic_folder(path: PathLike, *, replace: bool = True) -> Iterator[Path]:
     """Yield an empty temporary folder to fill, which replaces `path` only if the block succeeds.
 
-    The caller decides beforehand whether what is at `path` may be replaced.
+    The caller decides beforehand whether what is at `path` may be replaced. Without `replace`, a folder
+    that another program has filled meanwhile is an error.
     """
     target = Path(path).expanduser().resolve()
     if target.is_file():
@@ -77,7 +79,7 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
         for file in draft.rglob("*"):
             if file.is_file():
                 flush(file)
-        if not target.exists():
+        if not (replace and target.exists()):
             os.rename(draft, target)
         elif not _exchange(draft, target):
             earlier = target.with_name(f"{target.name}.earlier-{secrets.token_hex(4)}")
@@ -98,19 +100,36 @@ def write_text(path: PathLike, text: str) -> None:
 @contextmanager
 def _draft_of(target: Path) -> Iterator[Path]:
     """A hidden name beside the target, with its suffix. Whatever bears that name at the end is removed."""
-    draft = target.with_name(f".partial-{secrets.token_hex(4)}{target.suffix}")
+    prefix = f".partial-{zlib.crc32(os.fsencode(target.name)):08x}-"
+    draft = target.with_name(f"{prefix}{os.getpid()}-{secrets.token_hex(4)}{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
+        for earlier in target.parent.glob(f"{prefix}*-*"):
+            if _is_abandoned(earlier):
+                _remove(earlier)
         yield draft
     except OSError as error:
         raise InputError(
             f"{target} cannot be written: {error.strerror or error}. Nothing there was changed."
         ) from error
     finally:
-        if os.path.isdir(draft):
-            shutil.rmtree(draft, ignore_errors=True)
-        elif os.path.exists(draft):
-            draft.unlink()
+        _remove(draft)
+
+
+def _is_abandoned(draft: Path) -> bool:
+    """Whether the process that was writing it has been killed."""
+    import psutil
+
+    writer = draft.name.split("-")[2]
+    return writer.isdecimal() and not psutil.pid_exists(int(writer))
+
+
+def _remove(path: Path) -> None:
+    if os.path.isdir(path):
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        with suppress(OSError):
+            path.unlink()
 
 
 def flush(file: Path) -> None:

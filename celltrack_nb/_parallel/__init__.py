@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from .._core.errors import InputError
 from ..progress import counted, watching
-from .local import run_on_cores, worker_count
+from .local import run_isolated, run_on_cores, worker_count
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -80,13 +80,7 @@ def map_tasks(
     """
     workers, client = _resources.get() or _Resources()
     results: list[R] = []
-    progress = counted(range(len(items)), task)
-    next(progress, None)
-
-    def advance(count: int) -> None:
-        for _ in range(count):
-            next(progress, None)
-
+    advance = _progress(len(items), task)
     if client is not None:
         from .cluster import run_on
 
@@ -113,6 +107,38 @@ def map_tasks(
     return results
 
 
+def map_isolated(
+    function: Callable[[T], R], items: Sequence[T], task: str, died: Callable[[T], R], memory: float
+) -> list[R]:
+    """As `map_tasks`, but always in other processes. An item that kills its process gets `died(item)`."""
+    workers, client = _resources.get() or _Resources()
+    parts, advance = _parts(items, 1), _progress(len(items), task)
+
+    def lost(part: Sequence[T]) -> list[R]:
+        return [died(part[0])]
+
+    if client is not None:
+        from .cluster import run_on
+
+        return _joined(run_on(client, partial(_run_part, function), parts, advance, lost))
+    count = max(worker_count(workers, len(items), memory), 1)
+    # A process that works alone may use the other cores itself.
+    work = partial(_run_part, function, workers=1 if count > 1 else workers)
+    return _joined(run_isolated(work, parts, count, advance, lost))
+
+
+def _progress(total: int, task: str) -> Callable[[int], None]:
+    """A function that reports so many more items as done."""
+    steps = counted(range(total), task)
+    next(steps, None)
+
+    def advance(count: int) -> None:
+        for _ in range(count):
+            next(steps, None)
+
+    return advance
+
+
 def _parts(items: Sequence[T], size: int) -> list[Sequence[T]]:
     size = max(size, 1)
     return [items[start : start + size] for start in range(0, len(items), size)]
@@ -122,6 +148,6 @@ def _joined(parts: Sequence[list[R]]) -> list[R]:
     return [result for part in parts for result in part]
 
 
-def _run_part(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    with using(workers=1), watching(None):
+def _run_part(function: Callable[[T], R], items: Sequence[T], workers: int | None = 1) -> list[R]:
+    with using(workers), watching(None):
         return [function(item) for item in counted(items, "")]

@@ -44,9 +44,16 @@ def connected(scheduler: Any) -> Iterator[Client]:
 
 
 def run_on(
-    client: Client, function: Callable[[Any], Any], parts: list[Sequence[Any]], advance: Callable[[int], None]
+    client: Client,
+    function: Callable[[Any], Any],
+    parts: list[Sequence[Any]],
+    advance: Callable[[int], None],
+    lost: Callable[[Any], Any] | None = None,
 ) -> list[Any]:
-    """`function` of each part, in order. The scheduler repeats whatever a lost worker held."""
+    """`function` of each part, in order. The scheduler repeats whatever a lost worker held.
+
+    A part on which several workers die gets `lost(part)`, or else is an error.
+    """
     try:
         payload = cloudpickle.dumps(function)
     except Exception as error:
@@ -67,10 +74,15 @@ def run_on(
             except queue.Empty:
                 staffed = _last_staffed(client, staffed)
                 continue
-            results[number] = pending.pop(number).result()
+            try:
+                results[number] = pending.pop(number).result()
+            except KilledWorker:
+                if lost is None:
+                    raise InputError(
+                        "Several Dask workers died on the same task; give them more memory."
+                    ) from None
+                results[number] = lost(parts[number])
             advance(len(parts[number]))
-    except KilledWorker:
-        raise InputError("Several Dask workers died on the same task; give them more memory.") from None
     except ImportError as error:
         raise InputError(f"A Dask worker lacks a package ({error}); install the same ones there.") from None
     except CancelledError:

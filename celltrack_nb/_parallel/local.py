@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any, TypeVar
 
@@ -79,6 +79,44 @@ def run_on_cores(
     finally:
         done.set()
         watcher.join()
+
+
+def run_isolated(
+    function: Callable[[Any], R],
+    parts: list[Sequence[Any]],
+    count: int,
+    advance: Callable[[int], None],
+    lost: Callable[[Any], R],
+) -> list[R]:
+    """On `count` pools of one process each, so that a death names its part and costs no other."""
+    results: dict[int, R] = {}
+    if (payload := _packed(function)) is None:
+        for number, part in enumerate(parts):
+            results[number] = function(part)
+            advance(len(part))
+        return list(results.values())
+    waiting, idle = list(enumerate(parts))[::-1], list[Any]()
+    running: dict[Any, tuple[int, Any]] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < count:
+                pool = idle.pop() if idle else _processes(1, payload)
+                try:
+                    running[pool.submit(_run_payload, waiting[-1][1])] = waiting[-1][0], pool
+                    waiting.pop()
+                except BrokenExecutor:  # it died while it had nothing to do
+                    pool.shutdown(kill_workers=True)
+            for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                number, pool = running.pop(future)
+                idle.append(pool)
+                has_died = isinstance(future.exception(), BrokenExecutor)
+                results[number] = lost(parts[number]) if has_died else future.result()
+                advance(len(parts[number]))
+            checkpoint()
+    finally:
+        for pool in (*idle, *(pool for _, pool in running.values())):
+            pool.shutdown(kill_workers=True)
+    return [results[number] for number in range(len(parts))]
 
 
 def _until(stop: threading.Event, function: Callable[[T], R], part: T) -> R:

@@ -1,8 +1,10 @@
 """The files of a project that are meant for people and for other tools."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from .._core.detections import Detections
 from .._core.lineage import Lineage
@@ -10,34 +12,47 @@ from .._core.masks import NO_RUNS
 from ..io import write_csv, write_labels
 from ..progress import counted
 from . import DETECTIONS, MASKS, REJECTED, REPORT, TRACKS
+from .fingerprint import digest
 from .provenance import RunSettings
 
 
 def write(folder: Path, result: Lineage | Detections, settings: RunSettings) -> None:
     from .report import report_html
 
-    table = result.table
-    if isinstance(result, Lineage):
-        write_csv(table, folder / TRACKS)
-        write_csv(result.rejected, folder / REJECTED)
-        _write_masks(folder / MASKS, result.detections, table["id"].to_numpy(), table["track"].to_numpy())
-    else:
-        write_csv(table, folder / DETECTIONS)
-        _write_masks(folder / MASKS, result, result.ids, result.ids)
+    for name, table in tables(result).items():
+        write_csv(table, folder / name)
+    for name, image in mask_images(result):
+        (folder / MASKS).mkdir(exist_ok=True)
+        write_labels(folder / name, image, result.calibration)
     (folder / REPORT).write_text(report_html(result, settings), encoding="utf-8", errors="replace")
 
 
-def _write_masks(folder: Path, cells: Detections, ids: np.ndarray, labels: np.ndarray) -> None:
-    """One TIFF for each frame, in which the outline of each id has its label."""
+def shown(result: Lineage | Detections) -> str:
+    """A digest of all that corrections can change in the exports."""
+    if isinstance(result, Detections):
+        return ""
+    confidence = () if result.confidence is None else np.nan_to_num(result.confidence)
+    return digest([result.detections.ids, result.previous, result.kept, confidence])
+
+
+def tables(result: Lineage | Detections) -> dict[str, pd.DataFrame]:
+    if isinstance(result, Detections):
+        return {DETECTIONS: result.table}
+    return {TRACKS: result.table, REJECTED: result.rejected}
+
+
+def mask_images(result: Lineage | Detections) -> Iterator[tuple[str, np.ndarray]]:
+    """Each frame's file name and label image, labelled by track, or else by id."""
+    cells, table = result.detections if isinstance(result, Lineage) else result, result.table
     if (masks := cells.masks) is None:
         return
-    folder.mkdir()
+    ids, labels = table["id"].to_numpy(), table["track" if "track" in table else "id"].to_numpy()
     n_frames = max(0 if cells.movie is None else len(cells.movie), max(masks.runs, default=0) + 1)
     dtype = np.promote_types(np.uint16, np.min_scalar_type(labels.max(initial=0)))
-    frames, digits = cells.frames[cells.rows_of(ids)], max(3, len(str(n_frames - 1)))
+    frames, digits = table["frame"].to_numpy(), max(3, len(str(n_frames - 1)))
     for frame in counted(range(n_frames), "Saving"):
         rows = slice(*np.searchsorted(frames, [frame, frame + 1]))
         image = np.zeros(masks.frame_shape, dtype)
         pixels, values = masks.runs.get(frame, NO_RUNS).relabelled(ids[rows], labels[rows]).pixels()
         image.ravel()[pixels] = values
-        write_labels(folder / f"mask{frame:0{digits}}.tif", image, cells.calibration)
+        yield f"{MASKS}/mask{frame:0{digits}}.tif", image

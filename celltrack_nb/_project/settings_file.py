@@ -44,26 +44,26 @@ def write(settings: Mapping[str, Any], path: PathLike) -> None:
 
 def as_text(settings: Mapping[str, Any], folder: Path, records: Mapping[str, Any] | None = None) -> str:
     """The file's text, for a place in `folder`."""
-    source: dict[str, Any] = {}
+    document = {"format": FORMAT, "celltrack": __version__, **as_document(settings)}
     for key, name in _PATHS.items():
-        if path := settings[name]:
-            source[key] = path
-            if path not in NO_PATHS:
-                with suppress(ValueError):  # on another drive
-                    source[f"{key}_relative"] = Path(os.path.relpath(path, folder)).as_posix()
-    source |= {name: value for name in READING if (value := settings[name]) is not None}
+        if settings[name] and settings[name] not in NO_PATHS:
+            with suppress(ValueError):  # on another drive
+                relative = Path(os.path.relpath(settings[name], folder)).as_posix()
+                document["input"][f"{key}_relative"] = plain(relative)
+    return _HEADER + tomli_w.dumps(document | plain(records or {}, none="auto"))
+
+
+def as_document(settings: Mapping[str, Any]) -> dict[str, Any]:
+    source = {key: settings[name] for key, name in _PATHS.items() if settings[name]}
     document = {
-        "format": FORMAT,
-        "celltrack": __version__,
         "window": settings["window"],
-        "input": source,
+        "input": source | {name: value for name in READING if (value := settings[name]) is not None},
         **({"filter": list(map(step_table, settings["filters"]))} if settings["filters"] else {}),
         "detector": step_table(settings["detector"]),
         **({"classifier": step_table(settings["classifier"])} if settings["classifier"] else {}),
         "reasoner": step_table(settings["reasoner"]),
-        **(records or {}),
     }
-    return _HEADER + tomli_w.dumps(plain(document, none="auto"))
+    return plain(document, none="auto")
 
 
 def read_document(path: PathLike) -> dict[str, Any]:
@@ -95,17 +95,18 @@ def read(path: PathLike, build: Callable[..., T], missing: list[str] | None = No
     file = file / SETTINGS if file.is_dir() else file
     document = read_document(file)
     try:
-        return build(**_settings(document, file.parent, missing))
+        return build(**fields_in(document, file.parent, missing))
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
 
 
-def _settings(document: dict[str, Any], folder: Path, missing: list[str] | None) -> dict[str, Any]:
+def fields_in(document: dict[str, Any], folder: Path, missing: list[str] | None) -> dict[str, Any]:
+    """The settings that the document names."""
     _check_keys(document, ["input", *FAMILIES, "classifier", "window", *_RECORDS])
     source = as_table(document.get("input", {}), "input")
     _check_keys(source, [*_PATHS, *READING, *(f"{key}_relative" for key in _PATHS)])
     values = {name: source[name] for name in READING if source.get(name, "auto") != "auto"}
-    values |= {name: _located(source, key, folder) for key, name in _PATHS.items() if key in source}
+    values |= {name: _places(source, key, folder)[0] for key, name in _PATHS.items() if key in source}
     if "window" in document:
         values["window"] = document["window"]
 
@@ -125,7 +126,9 @@ def _settings(document: dict[str, Any], folder: Path, missing: list[str] | None)
             raise InputError(f"A run has one {kind}; write [{kind}], not a list.")
         if found := steps(kind):
             values[kind] = found[0]
-    return values | {"filters": steps("filter")}
+    if "format" in document:  # a file that we wrote is complete: without a filter or classifier it means none
+        values = {"filters": (), "classifier": None} | values
+    return values | ({"filters": steps("filter")} if "filter" in document else {})
 
 
 def _check_keys(table: Mapping[str, Any], known: list[str]) -> None:
@@ -133,13 +136,19 @@ def _check_keys(table: Mapping[str, Any], known: list[str]) -> None:
         raise InputError(f"There is no setting '{key}'. {choices(key, known)}")
 
 
-def _located(source: Mapping[str, Any], key: str, folder: Path) -> str:
-    """Where an input is: at its old path, or else where it would be had it moved along with the project."""
+def input_places(folder: Path) -> dict[str, list[str]]:
+    """Every place at which a project's input, and its masks, may be."""
+    source = read_document(folder / SETTINGS).get("input", {})
+    return {name: _places(source, key, folder) for key, name in _PATHS.items() if key in source}
+
+
+def _places(source: Mapping[str, Any], key: str, folder: Path) -> list[str]:
+    """Where an input is: at its old path, or where it would be had it moved along with the project."""
     path = source[key]
     if not isinstance(path, str):
         raise InputError(f"The input's {key} must be text in quotes, not {path!r}.")
     if path in NO_PATHS:
-        return path
+        return [path]
     name = path.replace("\\", "/").rpartition("/")[2]
     options = [os.path.expanduser(path)]
     if relative := source.get(f"{key}_relative"):
@@ -147,4 +156,4 @@ def _located(source: Mapping[str, Any], key: str, folder: Path) -> str:
     places = [os.path.normpath(folder / option) for option in options]
     # A pattern, or a dataset in an HDF5 file, is no file of its own.
     there = (p for p in places if os.path.exists(p) or os.path.isfile(os.path.dirname(p)) or matching(p))
-    return next(there, places[0])
+    return list(dict.fromkeys(there)) or places[:1]

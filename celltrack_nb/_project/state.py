@@ -2,11 +2,10 @@
 
 import json
 import zipfile
-import zlib
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,32 +25,10 @@ _MAX_BYTES = 2**38
 _KIND = "part of a project"
 
 
-class Fingerprint(NamedTuple):
-    """Enough to tell whether a movie is still the one that was tracked."""
-
-    shape: list[int]
-    checksum: int
-
-    @classmethod
-    def of(cls, movie: Movie) -> "Fingerprint":
-        checksum = 0
-        for frame in (0, -1):
-            checksum = zlib.crc32(np.ascontiguousarray(movie[frame]).tobytes(), checksum)
-        return cls([len(movie), *movie.frame_shape], checksum)
-
-    @classmethod
-    def stored(cls, path: Path) -> "Fingerprint | None":
-        with reading(path, _KIND):
-            found = about(path)["movie"]
-            return found and cls(**found)
-
-
-def write(path: Path, result: Detections | Lineage, movie: Fingerprint | None) -> None:
-    """Store a result, with the fingerprint of its movie."""
+def write(path: Path, result: Detections | Lineage) -> None:
     cells = result.detections if isinstance(result, Lineage) else result
     about: dict[str, Any] = {
         "calibration": asdict(cells.calibration),
-        "movie": movie and movie._asdict(),
         "detection": _report_table(cells.report),
     }
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -87,7 +64,7 @@ def about(path: Path) -> dict[str, Any]:
         return _about(archive, path)
 
 
-def read(path: Path, movie: Movie | None) -> Detections | Lineage:
+def read(path: Path) -> Detections | Lineage:
     with reading(path, _KIND), zipfile.ZipFile(path) as archive:
         about = _about(archive, path)
 
@@ -109,7 +86,6 @@ def read(path: Path, movie: Movie | None) -> Detections | Lineage:
             pd.DataFrame(table),
             calibration,
             masks=masks,
-            movie=None if movie is None else replace(movie, calibration=calibration),
             report=_report("detector", about["detection"]),
         )
         if "linking" not in about:
@@ -123,6 +99,16 @@ def read(path: Path, movie: Movie | None) -> Detections | Lineage:
             about["imported"],
             tuple((earlier, later) for earlier, later in about["merges"]),
         )
+
+
+def with_movie(result: Any, movie: Movie | None) -> Any:
+    """A stored result on its movie, which takes the calibration that it was tracked with."""
+    if movie is None:
+        return result
+    if isinstance(result, Lineage):
+        return replace(result, detections=with_movie(result.detections, movie))
+    movie = replace(movie, calibration=result.calibration)
+    return Detections(result.table, result.calibration, masks=result.masks, movie=movie, report=result.report)
 
 
 def _about(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:

@@ -1,12 +1,11 @@
 """Where a project may be written, and what it may replace there."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 
 from .._core.errors import InputError
 from .._core.files import PathLike
-from . import CORRECTIONS, DETECTIONS, MASKS, REJECTED, REPORT, RESULT, SETTINGS, STATE, TRACKS, commit, state
+from . import CORRECTIONS, DETECTIONS, MASKS, REJECTED, REPORT, RESULT, SETTINGS, STATE, TRACKS, commit
 from .provenance import RunSettings
 
 _NAMES = (SETTINGS, STATE, CORRECTIONS, TRACKS, REJECTED, DETECTIONS, MASKS, REPORT)
@@ -40,13 +39,3 @@ def check_target(folder: PathLike, overwrite: bool, settings: RunSettings) -> Pa
                 f"{target / name} is no part of a project and would be lost; choose another folder."
             )
     return target
-
-
-def owned(folder: Path) -> list[str]:
-    """The names in a folder that must not outlive its project. All others are the user's own."""
-    names = [CORRECTIONS]
-    with suppress(InputError):
-        about = state.about(folder / RESULT)
-        names += [TRACKS, REJECTED] if "linking" in about else [DETECTIONS]
-        names += [MASKS] * ("masks" in about)
-    return names

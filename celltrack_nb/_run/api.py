@@ -15,7 +15,7 @@ from ..filters.base import Filter
 from ..reasoners.base import Reasoner
 from ..steps import Step
 from . import inputs
-from .run import Job, drop_unset, execution_context
+from .run import Run, drop_unset, execution_context
 from .settings import WINDOW, Settings, as_step
 from .stages import link_cells
 
@@ -41,7 +41,7 @@ def detect(
         raise InputError("Give a movie, such as ct.read_movie(path) or ct.simulate.demo().")
     changes = {"detector": detector, "masks": masks, "filters": filters, "classifier": classifier}
     with execution_context(workers, scheduler):
-        return Job.of(movie, None, drop_unset(changes)).detect()
+        return Run.of(movie, None, drop_unset(changes)).detect()
 
 
 def link(
@@ -96,4 +96,4 @@ def track(
     """
     changes = {name: value for name, value in locals().items() if name in Settings.model_fields}
     with execution_context(workers, scheduler):
-        return Job.of(source, settings, drop_unset(changes)).track(out, overwrite)
+        return Run.of(source, settings, drop_unset(changes)).track(out, overwrite)

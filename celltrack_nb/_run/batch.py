@@ -15,12 +15,13 @@ from .._core.errors import InputError, Stopped
 from .._core.files import PathLike, write_text
 from .._core.lineage import Lineage
 from .._project import FORMAT, SETTINGS, display
+from .._project.provenance import Match
 from .._project.settings_file import DEMOS
 from .._project.target import check_target
 from ..io import write_csv
 from . import inputs
-from .project import Project
-from .run import Job, as_settings, drop_unset, execution_context
+from .project import Project, detected_in
+from .run import Run, as_settings, drop_unset, execution_context
 from .settings import Settings
 
 __all__ = ["track_batch"]
@@ -52,10 +53,10 @@ def track_batch(
     unless `overwrite`. `masks` holds one path for each source; other options are those of `track`.
     """
     with execution_context(workers, scheduler):
-        return run(sources, out, masks, settings, drop_unset(options), overwrite)
+        return track_each(sources, out, masks, settings, drop_unset(options), overwrite)
 
 
-def run(
+def track_each(
     sources: Sequence[PathLike],
     out: PathLike,
     masks: Sequence[PathLike] | None,
@@ -87,8 +88,8 @@ def run(
     jobs = [
         (path, folder / name, {**changes, **more}) for path, name, more in zip(paths, names, own, strict=True)
     ]
-    rows = _parallel.map_tasks(
-        partial(_track_one, settings, overwrite), jobs, "Movies", memory=_BYTES_PER_MOVIE
+    rows = _parallel.map_isolated(
+        partial(_track_one, settings, overwrite), jobs, "Movies", _died, _BYTES_PER_MOVIE
     )
     summary = pd.DataFrame(rows, columns=list(_COLUMNS))
     summary = summary.astype({**dict.fromkeys(_COUNTS, "Int64"), "optimal": "boolean"})
@@ -113,10 +114,10 @@ def _track_one(
     source, folder, changes = item
     row = {"name": folder.name, "input": source, "status": "done"}
     try:
-        job = Job.of(source, settings, changes)
+        run = Run.of(source, settings, changes)
         if overwrite or not (folder / SETTINGS).exists():
-            return row | _figures(job.track(folder, overwrite))
-        return row | _figures(_done_before(job, folder).lineage)
+            return row | _figures(run.track(folder, overwrite))
+        return row | _figures(_done_before(run, folder).lineage)
     except Stopped:
         raise
     except Exception as error:  # whatever is wrong with one file, the others go on
@@ -124,16 +125,26 @@ def _track_one(
         return row | {"status": "failed", "message": " ".join(cause.split())}
 
 
-def _done_before(job: Job, folder: Path) -> Project:
-    """The project of an earlier run, if this job would make the same."""
+def _done_before(run: Run, folder: Path) -> Project:
+    """The project of an earlier run, if this one would make the same."""
     project, remedy = Project.open(folder), "replace it with --overwrite."
-    if project.settings.python() != job.settings.python():
+    (cells, then), now = detected_in(project), run.provenance
+    if then.match_of_settings(now.settings) < Match.RESULT or not project.is_tracked:
         raise InputError(f"{folder} was made from another input or settings; {remedy}")
-    if job.earlier is None and (
-        project.notes or (project.cells.movie is None and not job.cells().table.equals(project.cells.table))
-    ):
-        raise InputError(f"The input of {folder} has changed or is gone; {remedy}")
+    # Format 1 did not record what a table or masks held, so only their cells can tell.
+    is_unknown = then.data is None or (now.masks and not then.masks)
+    if then.match(now) < Match.RESULT and not (is_unknown and run.cells.table.equals(cells.table)):
+        raise InputError(f"The input of {folder} has changed; {remedy}")
     return project
+
+
+def _died(item: tuple[str, Path, dict[str, Any]]) -> dict[str, Any]:
+    source, folder, _ = item
+    message = (
+        f"The process that tracked {source} died, most likely for lack of memory. "
+        "Repeat the command to try it again, with --workers 1 if it fails twice."
+    )
+    return {"name": folder.name, "input": source, "status": "failed", "message": message}
 
 
 def _figures(lineage: Lineage) -> dict[str, Any]:

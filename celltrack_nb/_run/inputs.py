@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import io
+from .. import filters, io
 from .._core.detections import Detections
 from .._core.errors import InputError
 from .._core.lineage import Lineage
 from .._core.movie import Movie
 from .._core.units import Given
 from .._project import SETTINGS
+from .._project.fingerprint import Fingerprint
+from .._project.provenance import Provenance
 from .._project.settings_file import DEMOS, IN_MEMORY, READING
+from ..filters.base import Placement
 from .settings import Settings
 
 _CALIBRATION = ("spacing", "interval", "length_unit", "time_unit")
@@ -41,6 +44,8 @@ def open_data(settings: Settings, data: Any = None) -> Movie | Detections:
         if Given(**given) == Given():
             return cells
         calibration, notes = Given(**given).over(cells.calibration, len(cells.axes))
+        if calibration == cells.calibration:
+            return cells
         return Detections(
             cells.table,
             calibration,
@@ -95,6 +100,40 @@ def open_masks(source: Any, movie: Movie, position: int | None) -> Movie:
     return masks
 
 
+def provenance_of(
+    settings: Settings, data: Movie | Detections, masks: Any = None, known: Provenance | None = None
+) -> Provenance:
+    """Of a run on this open input. `masks` stands in for the settings' own, and `known` saves reading."""
+    if isinstance(data, Detections):
+        if data.movie is None:
+            return Provenance(settings, Fingerprint.of_table(data))
+        data = Placement.of(data.movie).original
+    options, view = [getattr(settings, name) for name in READING], filters.unfiltered(data, settings.filters)
+    movie = Fingerprint.of_movie(
+        data, view, settings.input or settings.masks, options, known.data if known else None
+    )
+    if masks is None and settings.input and settings.masks != IN_MEMORY:
+        masks = settings.masks
+    if masks is None or masks is data:
+        return Provenance(settings, movie)
+    labels = open_masks(masks, data, settings.position)
+    return Provenance(
+        settings,
+        movie,
+        Fingerprint.of_movie(labels, labels, settings.masks, options, known.masks if known else None),
+    )
+
+
+def provenance_behind(cells: Detections, settings: Settings) -> Provenance:
+    """Of cells that were found before. An input that is gone by now stays unknown."""
+    try:
+        return provenance_of(
+            settings, open_data(settings) if cells.movie is None and settings.input else cells
+        )
+    except InputError:
+        return Provenance(settings, None)
+
+
 def naming(settings: Settings, movie: Movie | None) -> Settings:
     """The settings with the file behind an open movie as their input, if reading it gives that movie."""
     if movie is None or settings.input is not None:
@@ -121,7 +160,13 @@ def naming(settings: Settings, movie: Movie | None) -> Settings:
 def settings_behind(result: Lineage | Detections) -> Settings:
     """As much of a run's settings as its result remembers."""
     cells = result.detections if isinstance(result, Lineage) else result
-    steps = {step.kind: step for step in (cells.report.step, result.report.step) if step is not None}
-    settings = naming(Settings(**steps), cells.movie)
+    settings = naming(with_steps_of(result, Settings()), cells.movie)
     measured = settings.input and cells.report.step is None
     return settings.with_settings(masks=IN_MEMORY) if measured else settings
+
+
+def with_steps_of(result: Lineage | Detections, settings: Settings) -> Settings:
+    """With the detector and the reasoner that really made the result, where it names them."""
+    cells = result.detections if isinstance(result, Lineage) else result
+    steps = {step.kind: step for step in (cells.report.step, result.report.step) if step is not None}
+    return settings.with_settings(**steps)

@@ -1,28 +1,43 @@
 """A folder that holds one result, with the settings that made it and the user's corrections."""
 
 import shutil
+from contextlib import suppress
 from dataclasses import asdict
 from functools import cached_property
-from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .. import filters
+from .._core import hooks
 from .._core.detections import Detections
 from .._core.errors import InputError
 from .._core.files import PathLike, existing
 from .._core.lineage import Lineage
-from .._core.movie import Movie
-from .._project import CELLS, CORRECTIONS, RESULT, SETTINGS, STATE, commit, exports, settings_file, state
-from .._project.state import Fingerprint
-from .._project.target import check_target, owned
-from .inputs import open_movie, settings_behind
+from .._core.lock import locked
+from .._project import (
+    CELLS,
+    CORRECTIONS,
+    PROVENANCE,
+    RESULT,
+    SETTINGS,
+    STATE,
+    commit,
+    exports,
+    format_1,
+    settings_file,
+    state,
+)
+from .._project.checksums import Checksums, replace_exports, unused
+from .._project.provenance import Detected, Match, Provenance
+from .._project.target import check_target
+from ..review import Review
+from ..review.journal import Journal
+from . import inputs
+from .reopening import movie_again, relocated
 from .settings import Settings
 
-if TYPE_CHECKING:
-    from ..review import Review
-
 __all__ = ["Project"]
+
+_EDITED = f"{SETTINGS} was edited after this result was made; track the project again to apply it."
 
 
 class Project:
@@ -30,9 +45,12 @@ class Project:
 
     def __init__(self, folder: Path, settings: Settings, result: Detections | Lineage) -> None:
         self.folder, self.settings, self._result = folder, settings, result
+        self._cells = inputs.as_detections(result)
         self.notes: tuple[str, ...] = ()
-        """What is amiss, such as a movie that is gone, and what became of earlier corrections."""
-        self._stamp: tuple[int, int] | None = None
+        """What is amiss, such as a movie that is gone, and what became of earlier corrections and edits."""
+        self._missing: tuple[str, ...] = ()
+        self._provenance, self._stamp = Provenance(settings, None), _stamp(folder)
+        self._journal = Journal(folder / CORRECTIONS, self._before_writing)
 
     @classmethod
     def create(
@@ -42,7 +60,7 @@ class Project:
         settings: Settings | None = None,
         *,
         cells: Detections | None = None,
-        review: "Review | None" = None,
+        review: Review | None = None,
         overwrite: bool = False,
     ) -> "Project":
         """Write a project, wholly or not at all. `cells` is what the reasoner was given, if that differs.
@@ -54,111 +72,58 @@ class Project:
             raise InputError(f"A project holds a lineage or detections, not a {type(result).__name__}.")
         if review is not None and not isinstance(result, Lineage):
             raise InputError("Corrections need a lineage, not only detections.")
-        return cls._write(folder, result, settings or settings_behind(result), cells, overwrite, review)
-
-    @classmethod
-    def _write(
-        cls,
-        folder: PathLike,
-        result: Lineage | Detections,
-        settings: Settings,
-        cells: Detections | None,
-        overwrite: bool,
-        earlier: "Project | Review | None",
-    ) -> "Project":
-        """As `create`, with the corrections of an `earlier` review or of a project tracked again."""
-        folder = check_target(folder, overwrite, settings)
-        project = cls(folder, settings, result)
-        found = result.detections if isinstance(result, Lineage) else result
-        vars(project)["cells"] = cells = found if cells is None else cells
-        if isinstance(earlier, Project) and cells is earlier.cells:
-            movie = Fingerprint.stored(earlier.folder / RESULT)
-        else:
-            movie = None if found.movie is None else Fingerprint.of(found.movie)
-        with commit.changing(folder, owned(folder)) as draft:
-            (draft / STATE).mkdir()
-            state.write(draft / RESULT, result, movie)
-            if cells is not found:
-                state.write(draft / CELLS, cells, movie)
-            text = settings_file.as_text(dict(settings), folder, _records(result))
-            (draft / SETTINGS).write_text(text, encoding="utf-8", newline="\n")
-            project._inherit_corrections(draft, movie, earlier)
-            if isinstance(result, Lineage) and (draft / CORRECTIONS).exists():
-                result = project._corrected(draft / CORRECTIONS)
-            exports.write(draft, result, settings)
-        project._stamp = _stamp(folder)
-        return project
-
-    def _inherit_corrections(
-        self, draft: Path, movie: Fingerprint | None, earlier: "Project | Review | None"
-    ) -> None:
-        """Copy in the corrections that belong to this input. Any others are set aside, never deleted."""
-        old, new = self.folder / CORRECTIONS, draft / CORRECTIONS
-        if isinstance(earlier, Project):
-            if earlier.is_corrected:
-                shutil.copyfile(earlier.folder / CORRECTIONS, new)
-        elif earlier is not None:
-            earlier.carried_to(self.original, new)
-        elif old.exists() and self._replaces_same(movie):
-            shutil.copyfile(old, new)
-        if old.exists() and not (new.exists() and new.read_bytes() == old.read_bytes()):
-            names = (f"corrections-replaced-{number}.jsonl" for number in count(1))
-            name = next(name for name in names if not (self.folder / name).exists())
-            shutil.copyfile(old, draft / name)
-            self.notes += (f"The corrections of the project that was replaced are kept in {name}.",)
-
-    def _replaces_same(self, movie: Fingerprint | None) -> bool:
-        """Whether the project that is in the folder now has the same path, pixels or positions as input."""
-        try:
-            before, now = Project.open(self.folder), self.settings
-        except InputError:
-            return False
-        path, (old, new) = now.input or now.masks, (before.cells, self.cells)
-        if path and (path, now.position) == (
-            before.settings.input or before.settings.masks,
-            before.settings.position,
-        ):
-            return True
-        if movie is not None:
-            return movie == Fingerprint.stored(self.folder / RESULT)
-        return old.table[["frame", *old.axes]].equals(new.table[["frame", *new.axes]])
-
-    def _corrected(self, journal: Path) -> Lineage:
-        from ..review import Review
-
-        review = Review(self.original, journal)
-        # Stores how they turned out on this lineage, so that opening it needs no solver.
-        review.carried_to(self.original, journal)
-        self.notes += corrections_note(review)
-        return review.lineage
+        settings = inputs.with_steps_of(result, settings) if settings else inputs.settings_behind(result)
+        cells = inputs.as_detections(result) if cells is None else cells
+        detected = Detected(cells, inputs.provenance_behind(cells, settings))
+        return write_project(folder, result, detected, overwrite, review)
 
     @classmethod
     def open(cls, folder: PathLike) -> "Project":
         """Reopen a project as it was left. It may have moved, and its movie may be gone."""
-        folder = existing(folder)
-        commit.finish(folder)
-        if not (folder / SETTINGS).is_file():
-            raise InputError(f"{folder} is no project, since it holds no {SETTINGS}.")
-        notes: list[str] = []
-        settings = settings_file.read(folder, Settings, notes)
-        if not (folder / RESULT).is_file():
-            raise InputError(
-                f"{folder} lacks {RESULT}, so it is no whole project. Open its tracks.csv instead, "
-                f"or repeat the run with --settings {folder / SETTINGS}."
-            )
-        movie = _movie_again(settings, Fingerprint.stored(folder / RESULT), notes)
-        project = cls(folder, settings, state.read(folder / RESULT, movie))
-        project.notes, project._stamp = tuple(notes), _stamp(folder)
+        project = cls._read(existing(folder))
+        paths, project._provenance = relocated(project.folder, project._provenance)
+        project.settings = project.settings.with_settings(**paths)
+        movie, missing, changed = movie_again(project._provenance)
+        result = state.with_movie(project._result, movie)
+        is_own = project.cells is inputs.as_detections(project._result)
+        project._cells = inputs.as_detections(result) if is_own else state.with_movie(project.cells, movie)
+        project._result, project._missing = result, project._missing + missing
+        project.notes = (*project._missing, *changed, *[_EDITED] * project._has_edited_settings)
         return project
 
-    @cached_property
+    @classmethod
+    def _read(cls, folder: Path) -> "Project":
+        """All that is in the folder, from one moment."""
+        with locked(folder):
+            commit.finish(folder)
+            if not (folder / SETTINGS).is_file():
+                raise InputError(f"{folder} is no project, since it holds no {SETTINGS}.")
+            missing: list[str] = []
+            settings = settings_file.read(folder, Settings, missing)
+            if not (folder / RESULT).is_file():
+                raise InputError(
+                    f"{folder} lacks {RESULT}, so it is no whole project. Open its tracks.csv instead, "
+                    f"or repeat the run with --settings {folder / SETTINGS}."
+                )
+            project = cls(folder, settings, result := state.read(folder / RESULT))
+            project._missing = tuple(missing)
+            if (folder / CELLS).exists():
+                project._cells = inputs.as_detections(state.read(folder / CELLS))
+            if format_1.is_format_1(folder):
+                movie = format_1.fingerprint(folder, result.calibration)
+                project._provenance = Provenance(inputs.with_steps_of(result, settings), movie)
+            else:
+                project._provenance = Provenance.read(folder / PROVENANCE, Settings)
+        return project
+
+    @property
+    def _has_edited_settings(self) -> bool:
+        return self._provenance.match_of_settings(self.settings) < Match.RESULT
+
+    @property
     def cells(self) -> Detections:
         """The detections that the reasoner was given."""
-        if isinstance(self._result, Detections):
-            return self._result
-        found = self._result.detections
-        cells = state.read(self.folder / CELLS, found.movie) if (self.folder / CELLS).exists() else found
-        return cells if isinstance(cells, Detections) else cells.detections
+        return self._cells
 
     @property
     def is_tracked(self) -> bool:
@@ -173,11 +138,12 @@ class Project:
         return self._result
 
     @cached_property
-    def review(self) -> "Review":
+    def review(self) -> Review:
         """The corrections. Each new one is on disk as soon as it is made."""
-        from ..review import Review
-
-        return Review(self.original, self.folder / CORRECTIONS)
+        with locked(self.folder):
+            if self._is_current:  # or else the journal on disk is another result's
+                self._journal.reload()
+        return Review(self.original, self._journal)
 
     @property
     def is_corrected(self) -> bool:
@@ -186,27 +152,149 @@ class Project:
     @property
     def lineage(self) -> Lineage:
         """The lineage with all corrections."""
-        return self.review.lineage if self.is_corrected or "review" in vars(self) else self.original
+        has_journal = self.is_corrected or self._journal.content or "review" in vars(self)
+        return self.review.lineage if has_journal else self.original
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether the tables, masks and report show the corrections as they stand."""
+        if not (self.is_tracked and self.is_corrected and self._is_current):
+            return True
+        if format_1.is_format_1(self.folder):
+            return format_1.is_saved(self.folder, self.lineage)
+        return Checksums.read(self.folder).shows == exports.shown(self._on_disk())
 
     def save(self) -> None:
-        """Bring the tables, masks and report up to date with the corrections."""
-        if _stamp(self.folder) != self._stamp:
+        """Bring the tables, masks and report up to date with the corrections.
+
+        Any of them that you have changed moves to a folder edited-1, edited-2, ..., and `notes` says so.
+        """
+        with locked(self.folder):
+            self._before_writing()
+            result = self._on_disk()
+            with commit.changing(self.folder) as change:
+                exports.write(change.draft, result, self._provenance.settings)
+                notes = replace_exports(
+                    self.folder, change, Checksums.read(self.folder), exports.shown(result)
+                )
+        self.notes += notes
+
+    def _on_disk(self) -> Lineage | Detections:
+        """The result with the journal's corrections, which another open copy may have added to."""
+        if not (self.is_tracked and self.is_corrected):
+            return self._result
+        own = self.review.lineage
+        return own if self._journal.is_current else Review(self.original, self._journal.path).lineage
+
+    @property
+    def _is_current(self) -> bool:
+        return _stamp(self.folder) == self._stamp
+
+    def _before_writing(self) -> None:
+        """Call with the lock held."""
+        commit.finish(self.folder)
+        if not self._is_current:
             raise InputError(f"The project {self.folder} was moved, deleted or tracked again; open it anew.")
-        result = self.lineage if self.is_tracked else self.cells
-        with commit.changing(self.folder) as draft:
-            exports.write(draft, result, self.settings)
+        if format_1.is_format_1(self.folder):
+            format_1.migrate(self.folder, self._provenance, self._exports_of_format_1())
+
+    def _exports_of_format_1(self) -> Checksums:
+        results = [self._result, *[self._on_disk()] * self.is_corrected]
+        return format_1.checksums(self.folder, results, self._has_edited_settings)
 
     def __repr__(self) -> str:
         return f"<Project {str(self.folder)!r}: {repr(self.lineage if self.is_tracked else self.cells)[1:]}"
 
     def _repr_html_(self) -> str:
-        from .._project.display import summary_html
+        return hooks.summary_html(
+            self.lineage if self.is_tracked else self.cells, str(self.folder), self.notes
+        )
 
-        return summary_html(self.lineage if self.is_tracked else self.cells, str(self.folder), self.notes)
+
+def detected_in(project: Project) -> Detected:
+    return Detected(project._cells, project._provenance)
 
 
-def corrections_note(review: "Review") -> tuple[str, ...]:
-    """What became of the corrections when they were carried to a new lineage."""
+def write_project(
+    folder: PathLike,
+    result: Lineage | Detections,
+    detected: Detected,
+    overwrite: bool,
+    earlier: Project | Review | None = None,
+) -> Project:
+    """As `Project.create`, with the corrections of an `earlier` review or of a project tracked again."""
+    settings = Settings(**dict(detected.provenance.settings))
+    folder = check_target(folder, overwrite, settings)
+    project = Project(folder, settings, result)
+    project._cells, project._provenance = detected
+    with locked(folder):
+        check_target(folder, overwrite, settings)  # another run may have held the lock
+        with commit.changing(folder) as change:
+            draft, exported = change.draft, _exports_in(folder)
+            (draft / STATE).mkdir()
+            state.write(draft / RESULT, result)
+            change.outgoing.update({CELLS: None, CORRECTIONS: None})
+            if detected.cells is not inputs.as_detections(result):
+                state.write(draft / CELLS, detected.cells)
+            detected.provenance.write(draft / PROVENANCE)
+            text = settings_file.as_text(dict(settings), folder, _records(result))
+            (draft / SETTINGS).write_text(text, encoding="utf-8", newline="\n")
+            result, project.notes = _inherit_corrections(project, change, earlier)
+            exports.write(draft, result, settings)
+            project.notes += replace_exports(folder, change, exported, exports.shown(result))
+            project._stamp = _stamp(draft)
+        project._journal.reload()
+    return project
+
+
+def _exports_in(folder: Path) -> Checksums:
+    if format_1.is_format_1(folder):
+        with suppress(InputError):
+            return Project.open(folder)._exports_of_format_1()
+    return Checksums.read(folder)
+
+
+def _inherit_corrections(
+    project: Project, change: commit.Change, earlier: Project | Review | None
+) -> tuple[Lineage | Detections, tuple[str, ...]]:
+    """Take over the corrections that belong to this input. Any others are set aside, never deleted."""
+    result, old, new = project._result, project.folder / CORRECTIONS, change.draft / CORRECTIONS
+    if earlier is None or isinstance(earlier, Project):
+        source = earlier.folder if earlier else project.folder
+        result, notes = carried_over(source, result, detected_in(project), new)
+        is_kept = new.exists() and old.exists() and old.read_bytes() == (source / CORRECTIONS).read_bytes()
+    else:
+        review = earlier.carried_to(project.original, new)
+        result, notes = review.lineage, _carrying_note(review)
+        is_kept = new.exists() and old.exists() and old.read_bytes() == new.read_bytes()
+    if old.exists() and not is_kept:
+        change.outgoing[CORRECTIONS] = name = unused(project.folder, "corrections-replaced-{}.jsonl")
+        notes += (f"The corrections of the project that was replaced are kept in {name}.",)
+    return result, notes
+
+
+def carried_over(
+    source: Path, result: Any, detected: Detected, journal: Path | None = None
+) -> tuple[Any, tuple[str, ...]]:
+    """The result with the corrections that the project in `source` has now, if they are of the same cells."""
+    if not (source / CORRECTIONS).exists():
+        return result, ()
+    try:
+        earlier = Project._read(source)
+        earlier._provenance = relocated(source, earlier._provenance)[1]
+    except InputError:
+        return result, ()
+    if not detected_in(earlier).shows_cells_of(detected):
+        return result, (f"The corrections in {source} were made on another input, so none was applied.",)
+    if isinstance(result, Detections):  # they wait for the tracks
+        shutil.copyfile(source / CORRECTIONS, str(journal))
+        return result, ()
+    review = Review(earlier.original if earlier.is_tracked else result, source / CORRECTIONS)
+    review = review.carried_to(result, journal)
+    return review.lineage, _carrying_note(review)
+
+
+def _carrying_note(review: Review) -> tuple[str, ...]:
     kept, lost = len(review.corrections), len(review.dropped)
     note = f"{kept} correction(s) were carried over" + (f"; {lost} no longer apply." if lost else ".")
     return (note,) if kept or lost else ()
@@ -218,25 +306,6 @@ def _stamp(folder: Path) -> tuple[int, int] | None:
         return None
     status = (folder / RESULT).stat()
     return status.st_mtime_ns, status.st_size
-
-
-def _movie_again(settings: Settings, tracked: Fingerprint | None, notes: list[str]) -> Movie | None:
-    """The movie that was tracked, if it can be found."""
-    path = settings.input or settings.masks
-    if tracked is None or path is None:
-        return None
-    try:
-        movie = filters.unfiltered(open_movie(settings), settings.filters)
-        found = Fingerprint.of(movie)
-        if found.shape != tracked.shape:
-            raise InputError(f"{path} has another size than the one that was tracked.")
-    except InputError as error:
-        remedy = f"Put it beside the project, or mend the path in {SETTINGS}."
-        notes.append(f"The project opened without its movie: {error} {remedy}")
-        return None
-    if found != tracked:  # it is still shown, since two decoders of one video may differ
-        notes.append(f"The pixels of {path} differ from those that were tracked; is it the same movie?")
-    return movie
 
 
 def _records(result: Lineage | Detections) -> dict[str, Any]:

@@ -54,10 +54,9 @@ def _track(options: Namespace) -> int | None:
 
     if len(options.inputs) > 1:
         return _track_batch(options)
-    job = _job(options)
     with using(options.workers, options.scheduler):
-        lineage = job.track(options.out, options.overwrite)
-    _conclude(options, lineage, (), "tracks.csv")
+        lineage = _run_of(options).track(options.out, options.overwrite)
+    _conclude(options, lineage, "tracks.csv")
     return None
 
 
@@ -67,7 +66,7 @@ def _track_batch(options: Namespace) -> int:
 
     changes = _changes(options)
     with using(options.workers, options.scheduler):
-        summary = batch.run(
+        summary = batch.track_each(
             options.inputs, options.out, options.masks, options.settings, changes, options.overwrite
         )
     failed = summary[summary["status"] == "failed"]
@@ -83,32 +82,29 @@ def _track_batch(options: Namespace) -> int:
 
 def _detect(options: Namespace) -> None:
     from .._parallel import using
-    from .._project.target import check_target
 
-    job = _job(options)
-    check_target(options.out, options.overwrite, job.settings)
     with using(options.workers, options.scheduler):
-        cells = job.detect()
-    _conclude(options, cells, job.write(options.out, cells, cells, options.overwrite).notes, "detections.csv")
+        cells = _run_of(options).detect(options.out, options.overwrite)
+    _conclude(options, cells, "detections.csv")
 
 
-def _conclude(options: Namespace, result: Any, notes: tuple[str, ...], table: str) -> None:
+def _conclude(options: Namespace, result: Any, table: str) -> None:
     from .._project.display import summary_text
 
     if not options.quiet:
-        print(summary_text(result, notes))
+        print(summary_text(result))
         print(f"\nWrote {os.path.join(options.out, table)} and {os.path.join(options.out, 'report.html')}")
 
 
-def _job(options: Namespace) -> Any:
-    from .._run.run import Job
+def _run_of(options: Namespace) -> Any:
+    from .._run.run import Run
 
     changes = _changes(options)
     if options.masks:
         if len(options.masks) > 1:
             raise InputError("One input takes --masks once.")
         changes["masks"] = options.masks[0]
-    return Job.of(options.inputs[0] if options.inputs else None, options.settings, changes)
+    return Run.of(options.inputs[0] if options.inputs else None, options.settings, changes)
 
 
 def _changes(options: Namespace) -> dict[str, Any]:

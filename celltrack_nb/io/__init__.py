@@ -7,6 +7,7 @@ from ._movies.opening import files_of as files_of
 from ._movies.opening import matching as matching
 from ._movies.opening import read_movie
 from ._movies.tiff import write_labels as write_labels
+from ._tables.csv import csv_text as csv_text
 from ._tables.csv import write_csv as write_csv
 from ._tracks.export import known_image as known_image
 from ._tracks.links import Tracks as Tracks

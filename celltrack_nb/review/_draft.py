@@ -13,6 +13,8 @@ from .._core.lineage import Lineage
 from ._rules import Rules
 from .corrections import Correction
 
+_AREAS_SAMPLED = 10_000  # enough for a median
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -78,6 +80,15 @@ class Draft:
     @property
     def next_id(self) -> int:
         return self.added[-1].id + 1 if self.added else next_id(self.original.detections)
+
+    def size_of(self, cell: int) -> float | None:
+        """A cell's area over the median one, which hardly depends on the detector or the pixel size."""
+        cells = self.original.detections
+        if "area" not in cells.features or (row := cells.rows_of(np.array([cell]))[0]) < 0:
+            return None
+        area = pd.to_numeric(cells.table["area"], errors="coerce").astype(float)
+        typical = area.iloc[:: len(area) // _AREAS_SAMPLED + 1].median()
+        return round(area.iloc[row] / typical, 4) if 0 < area.iloc[row] * typical < np.inf else None
 
     @cached_property
     def corrections(self) -> tuple[Correction, ...]:

@@ -9,13 +9,13 @@ from .._core.lineage import Lineage
 from ..progress import counted
 from ._costs import EventCosts
 from ._draft import Draft, Outcome, standing
-from ._journal import Dropped, Header, Journal, Line, Made, Moved, fingerprint
-from ._places import check_inside, found_again
+from ._places import check_inside, found_again, is_same_object
 from ._resolve import resolved
 from ._scales import Scales
 from ._signs import shifted_frames
 from .confidence import given_confidence
 from .corrections import Correction
+from .journal import Dropped, Header, Journal, Line, Made, Moved, fingerprint
 
 
 class History:
@@ -47,14 +47,26 @@ class History:
     def load(self, lines: list[Line]) -> None:
         """Take over another history: as it stands if it is this lineage's, and else by solving again."""
         steps: list[Outcome] = []
+        is_own = not lines or (isinstance(lines[0], Header) and lines[0].lineage == self.header.lineage)
         for line in lines:
-            self._follow(line, steps)
-        if not lines or lines[0] == self.header:
+            self._follow(self._with_size(line) if is_own else line, steps)
+        if is_own:
             self.draft = Draft(self.original, steps)
             return
         corrections = standing(steps) + [line.correction for line in self.dropped]
         self.undone, self.dropped = [], []
         self._carry(corrections)
+
+    def _with_size(self, line: Line) -> Line:
+        """Format 1 did not record the size of what was marked false."""
+        if (
+            not isinstance(line, Made)
+            or (false := line.step.correction).kind != "false"
+            or false.places[0].size
+        ):
+            return line
+        place = replace(false.places[0], size=self.draft.size_of(false.ids[0]))
+        return Made(replace(line.step, correction=replace(false, places=(place,))))
 
     def _follow(self, line: Line, steps: list[Outcome]) -> None:
         if isinstance(line, Made):
@@ -77,6 +89,8 @@ class History:
         places = []
         for place in correction.places:
             if found := found_again(self.draft, place):
+                if correction.kind == "false" and not is_same_object(self.draft, found):
+                    raise InputError(f"What is now where {place} was has another size, and may be a cell.")
                 places.append(found)
             elif correction.kind == "add":
                 check_inside(self.draft, place.frame, place.position)

@@ -12,6 +12,8 @@ from .corrections import Place
 
 _SAME_CELL = 0.2  # spacings; a new cell this near a rejected detection is that detection
 _SAME_SPOT = 0.01
+_SAME_SIZE = 1.25  # a piece of up to four fifths of a cell differs from the whole by more
+_UNMOVED = 0.5  # pixels; what gains or loses a piece moves its centre further
 
 
 def _distances(draft: Draft, frame: int, position: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
@@ -26,7 +28,9 @@ def _place(draft: Draft, cell: int, frame: int, position: Sequence[float], spaci
     """It reaches halfway to the next detection, so that a neighbour is never mistaken for it."""
     rows, distance = _distances(draft, frame, position)
     clearance = distance[draft.ids[rows] != cell].min(initial=spacing / draft.scale[-1])
-    return Place(int(cell), int(frame), tuple(map(float, position)), float(clearance / 2))
+    return Place(
+        int(cell), int(frame), tuple(map(float, position)), float(clearance / 2), draft.size_of(cell)
+    )
 
 
 def place_of(draft: Draft, row: int, spacing: float) -> Place:
@@ -85,3 +89,9 @@ def found_again(draft: Draft, place: Place) -> Place | None:
         return None
     nearest = draft.ids[rows[distance <= distance[0] + 1e-9]]
     return place if place.id in nearest else replace(place, id=int(nearest[0]))
+
+
+def is_same_object(draft: Draft, place: Place) -> bool:
+    """False if what is at the place now has gained or lost a part, as a fragment does that became whole."""
+    now, moved = draft.size_of(place.id), _distances(draft, place.frame, place.position)[1][0]
+    return not (place.size and now) or moved < _UNMOVED or 1 / _SAME_SIZE < now / place.size < _SAME_SIZE

@@ -35,18 +35,15 @@ def resolved(step: Outcome, draft: Draft, costs: EventCosts, scales: Scales, giv
     seeds = claim.ports or [2 * rows[0], 2 * rows[-1] + 1]
     area = _Area(after, costs, scales, seeds)
     old = origins(after.previous, after.kept)
-    if step.withdraws:
-        claim = Claim(-1, ())
-    elif not step.adds and _holds(after, correction.kind, rows):
-        area.is_final = True
-    new = old if area.is_final else area.best(claim)
+    is_final = not (step.withdraws or step.adds) and _holds(after, correction.kind, rows)
+    new = old if is_final else area.best(Claim(-1, ()) if step.withdraws else claim)
 
     was, now = area.probabilities(before.rules, old), area.probabilities(after.rules, new)
     known = before.certainty(costs.support, given)
     # The reasoner's own confidence knows more than these costs, so it is shifted and not replaced.
     revised = expit(_odds(known) + _odds(now) - _odds(was))
     changed = np.flatnonzero(new != old)
-    fresh = port_mask(after.n, [*seeds, *(2 * changed + 1), *(2 * old[changed])]) & (not area.is_final)
+    fresh = port_mask(after.n, [*seeds, *(2 * changed + 1), *(2 * old[changed])]) & (not is_final)
     revised[fresh] = now[fresh]
     ports = np.flatnonzero(area.ports & (fresh | (np.abs(revised - known) > _NOTICEABLE)))
     ids = after.ids.tolist()
@@ -77,7 +74,7 @@ class _Area:
     """The ports within a few events of some seeds, and all events among them."""
 
     def __init__(self, draft: Draft, costs: EventCosts, scales: Scales, seeds: list[int]) -> None:
-        self.draft, self.seeds, self.is_final = draft, seeds, False
+        self.draft, self.seeds = draft, seeds
         origin = origins(draft.previous, draft.kept)
         # Ports that one event of the lineage covers share a group, and open or close together.
         self.group = np.arange(2 * draft.n + 2)

@@ -1,6 +1,6 @@
 """What a user has said about some cells, and what came of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Kind = Literal["link", "cut", "divide", "false", "add", "start", "end", "frame"]
@@ -27,6 +27,8 @@ class Place:
     """(z?, y, x) as in the table."""
     within: float
     """How far, in pixels along x, a later detection may lie from here and still be this one."""
+    size: float | None = field(default=None, compare=False)
+    """Its area over that of the movie's median cell, where that is known."""
 
     def __str__(self) -> str:
         return f"cell {self.id} (frame {self.frame})"

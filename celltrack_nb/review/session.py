@@ -12,11 +12,11 @@ from .._core.files import PathLike
 from .._core.lineage import Lineage
 from ._draft import Draft, Outcome
 from ._history import History
-from ._journal import Journal, Moved
 from ._places import check_frame, new_place, place_of
 from ._queue import Queue
 from .confidence import expected_errors
 from .corrections import Change, Correction, Kind
+from .journal import Journal, Moved
 
 
 class Review:
@@ -36,7 +36,7 @@ class Review:
         self._lineage: tuple[Draft, Lineage] | None = None
         self._queue: Queue | None = None
         if journal is not None:
-            file = Journal(journal)
+            file = journal if isinstance(journal, Journal) else Journal(journal)
             lines = file.lines()
             try:
                 history.load(lines)

@@ -1,3 +1,4 @@
+import os
 import threading
 
 import pandas as pd
@@ -77,3 +78,14 @@ def test_a_wrong_batch_fails_before_anything_is_written(tables, tmp_path):
     assert not (tmp_path / "batch").exists()
     with pytest.raises(ct.InputError, match="is not empty"):
         ct.track_batch(tables, tmp_path)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_batch_names_the_file_that_killed_its_process_and_goes_on(workers, tmp_path):
+    def segment(frame):
+        return frame > 200 if frame.any() else os._exit(1)
+
+    movies = [discs.save(tmp_path / f"{n}.tif", discs.pixels() * (n != 0)) for n in range(3)]
+    summary = ct.track_batch(movies, tmp_path / "out", detector=segment, reasoner="nearest", workers=workers)
+    assert summary["status"].tolist() == ["failed", "done", "done"]
+    assert f"{movies[0]} died" in summary["message"][0]

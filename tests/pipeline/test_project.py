@@ -148,8 +148,8 @@ def test_a_project_opens_where_its_reasoner_is_not_installed(folder):
 
 
 def test_a_newer_format_is_refused(folder):
-    (folder / "settings.toml").write_text("format = 2\nunheard_of = true\n")
-    with pytest.raises(ct.InputError, match=r"format version 2, .* upgrade"):
+    (folder / "settings.toml").write_text("format = 3\nunheard_of = true\n")
+    with pytest.raises(ct.InputError, match=r"format version 3, .* upgrade"):
         ct.Project.open(folder)
 
 

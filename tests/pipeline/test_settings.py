@@ -89,7 +89,7 @@ def test_a_short_file_written_by_hand(movie, tmp_path):
         ("[input]\npath = 3", "text in quotes"),
         ("[input]\nchanel = 1", "Did you mean 'channel'"),
         ("format = 'one'", "whole number"),
-        ("format = 2", "format version 2.*upgrade"),
+        ("format = 3", "format version 3.*upgrade"),
     ],
 )
 def test_a_bad_file_names_its_fault(text, message, tmp_path):
@@ -101,7 +101,7 @@ def test_a_bad_file_names_its_fault(text, message, tmp_path):
 def test_a_project_records_every_value_used(movie, tmp_path, plain_reports):
     lineage = ct.track(movie, reasoner="nearest", out=tmp_path / "result")
     record = tomllib.loads((tmp_path / "result/settings.toml").read_text("utf-8"))
-    assert (record["format"], record["input"]["path"]) == (1, str(movie))
+    assert (record["format"], record["input"]["path"]) == (2, str(movie))
     assert record["calibration"] == {
         "spacing": [0.5, 0.5],
         "interval": 2,

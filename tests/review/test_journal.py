@@ -63,7 +63,7 @@ def test_a_line_that_was_cut_short_is_forgotten_but_damage_is_reported(journal):
         ([header, b"{}\n", *rest], "line 2"),
         (rest, "first line"),
         ([header, b'{"action": "undo"}\n'], "do not fit"),
-        ([header.replace(b'"format":1', b'"format":2'), b'{"action": "new"}\n'], "newer"),
+        ([header.replace(b'"format":2', b'"format":3'), b'{"action": "new"}\n'], "newer"),
     ):
         journal.write_bytes(b"".join(lines))
         with pytest.raises(InputError, match=message):

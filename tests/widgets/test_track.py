@@ -116,3 +116,23 @@ def test_another_tools_tracks_can_be_corrected(folder, truth, role):
     assert is_rejected(ct.Project.open(page.project.folder).lineage, cell)
     go(page, "Results")
     assert cell["id"] not in pd.read_csv(io.BytesIO(download(page, "Table of tracks")[1]))["id"].tolist()
+
+
+def test_nothing_is_saved_when_nothing_changed(page, folder):
+    reject_a_cell(page)
+    go(page, "Results")
+    (page.project.folder / "tracks.csv").write_text("my own edit")
+    again = cw.Track(page.project.folder, folder=folder)
+    for step in ("Review", "Results", "Open"):
+        go(again, step)
+    assert (again.project.folder / "tracks.csv").read_text() == "my own edit"
+
+
+def test_a_new_movie_under_the_old_name_gets_a_project_of_its_own(page, folder):
+    cell, first = reject_a_cell(page), page.project.folder
+    mirrored = tifffile.imread(folder / "cells.tif")[..., ::-1]
+    tifffile.imwrite(folder / "cells.tif", mirrored, imagej=True, metadata={"axes": "TYX"})
+    assert "other cells than before" in press(page, "Track again")
+    assert (page.project.folder != first, page.project.is_corrected) == (True, False)
+    assert np.array_equal(page.lineage.detections.movie[0], mirrored[0])
+    assert is_rejected(ct.Project.open(first).lineage, cell)

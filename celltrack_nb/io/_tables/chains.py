@@ -65,6 +65,24 @@ def along_tracks(
     return np.concatenate(edges)
 
 
+def conflicts_with_links(table: pd.DataFrame) -> list[str]:
+    """A note if the `track` numbers say otherwise than `previous_id`, as after an edit of only one."""
+    if "track" not in table or table["id"].duplicated().any():
+        return []
+    track, previous = table["track"], table["previous_id"]
+    before = previous.map(track.set_axis(table["id"]))
+    is_same = before.eq(track).fillna(False)
+    renumbered = before.notna() & ~previous.duplicated(keep=False) & ~is_same
+    rejoined = track[~is_same].duplicated().reindex(track.index, fill_value=False)
+    if not (wrong := (renumbered | rejoined) & track.notna() & track.ne(-1)).any():
+        return []
+    return [
+        f"The columns track and previous_id disagree in {wrong.sum():,} row(s), first at id "
+        f"{table['id'][wrong].iloc[0]}. The links follow previous_id; delete that column to have them "
+        "follow track."
+    ]
+
+
 def _within_family(rows: np.ndarray, frames: np.ndarray, positions: np.ndarray, name: str) -> np.ndarray:
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial.distance import cdist

@@ -15,7 +15,7 @@ from ..._core.files import natural_key
 from ..._core.units import MICROMETRES, symbol
 from .._movies.stack import check_position
 from . import column_names, times
-from .chains import along_tracks
+from .chains import along_tracks, conflicts_with_links
 from .csv import Sheet, without_twins
 from .excel import read_sheet
 from .numbers import with_numbers
@@ -189,6 +189,7 @@ def _add_links(records: Records, roles: dict[str, str], path: Path | None) -> No
 
     if ids is not None and "previous_id" in table:
         records.edges = partial(_by_previous, table, ids, table["previous_id"], name)
+        notes += conflicts_with_links(table)
     elif (
         ids is not None and parent is not None and not repeats and (track is None or "parent_track" in table)
     ):

@@ -57,11 +57,11 @@ def python(state: State) -> str:
     """The code that gives this lineage again."""
     assert state.lineage
     reopening = f"lineage = ct.Project.open({str(state.project.folder)!r}).lineage\n" if state.project else ""
-    if state.lineage.imported and (path := state.overlaid or state.settings.input):
+    if state.lineage.imported and (path := state.overlaid or state.used.input):
         reading = f"lineage = ct.io.read_tracks({str(path)!r})\n"
         return f"import celltrack_nb as ct\n\n{reopening or reading}"
     is_corrected = state.project and state.project.is_corrected
-    return state.settings.python() + (f"\n# With your corrections:\n{reopening}" if is_corrected else "")
+    return state.used.python() + (f"\n# With your corrections:\n{reopening}" if is_corrected else "")
 
 
 def _text(make: Callable[[], str]) -> Callable[[Path], Any]:
@@ -72,7 +72,7 @@ def _report(state: State) -> str:
     from celltrack_nb._project.report import report_html
 
     assert state.lineage
-    return report_html(state.lineage, state.settings)
+    return report_html(state.lineage, state.used)
 
 
 def _film(lineage: Lineage, path: Path) -> None:

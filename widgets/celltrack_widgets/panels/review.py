@@ -142,7 +142,7 @@ class Reviewer(Panel):
 
         def work() -> _Snapshot:
             change = getattr(state.review, action)(*arguments)
-            return _sitting(replace(state, saved=False), change)
+            return _sitting(state, change)
 
         if self._status.busy:  # a key that is pressed too early must not answer a case that nobody has seen
             self._status.refuse()

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import celltrack_nb as ct
 from celltrack_nb import Detections, InputError, Lineage, Movie, Project, Settings
+from celltrack_nb._project.provenance import Detected
 from celltrack_nb._project.settings_file import DEMOS
-from celltrack_nb._run import inputs, stages
+from celltrack_nb._run import inputs
+from celltrack_nb._run.project import detected_in, write_project
+from celltrack_nb._run.run import Run
 
 from ..parts.folder import Folder
 from ..viewer.sources import loaded
@@ -29,8 +32,10 @@ class State:
     project: Project | None = None
     review: "Review | None" = None
     notes: tuple[str, ...] = ()
-    saved: bool = True
-    """Whether the project's tables hold the latest corrections. Its journal always does."""
+    origin: Detected | None = None
+    """The cells with their provenance, once a run has found them."""
+    corrected: Detected | None = None
+    """The cells that the project and the review are about."""
     overlaid: Path | None = None
     """The file that an imported lineage came from, if that is not the input."""
 
@@ -48,10 +53,15 @@ class State:
     def latest(self) -> Movie | Detections | Lineage:
         return self.lineage or (self.data if self.cells is None else self.cells)
 
-    def cells_for(self, settings: Settings) -> Detections | None:
-        """The cells, if these settings would find the same again."""
-        linking = {"reasoner": self.settings.reasoner, "window": self.settings.window}
-        return self.cells if settings.with_settings(**linking) == self.settings else None
+    @property
+    def saved(self) -> bool:
+        """Whether the project's tables hold the latest corrections. Its journal always does."""
+        return self.project is None or self.project.is_saved
+
+    @property
+    def used(self) -> Settings:
+        """The settings behind the result, even if a project's settings.toml has been edited since."""
+        return Settings(**dict(self.origin.provenance.settings)) if self.origin else self.settings
 
     def reread(self, settings: Settings) -> "State":
         """The same input with other axes, channel, calibration or masks. Its corrections wait for tracks."""
@@ -61,22 +71,32 @@ class State:
             fresh = _read(settings)
         if settings.position != self.settings.position:
             return fresh
-        fresh = replace(fresh, project=self.project, review=self.review)
+        fresh = replace(fresh, project=self.project, review=self.review, corrected=self.corrected)
         if fresh.lineage and self.lineage and self.lineage.imported:
             return fresh._stored(None)
         waiting = ("Press Track to bring the tracks up to date. Your corrections are kept.",)
         return replace(fresh, lineage=None, notes=waiting if self.lineage else ())
 
+    def _run(self, settings: Settings) -> Run:
+        """A movie on disk is opened again, since it may have changed."""
+        on_disk = isinstance(self.data, Movie) and settings.input
+        return Run(settings, None if on_disk else self.data, before=self.origin)
+
+    def _after(self, run: Run) -> "State":
+        origin, then = run.detected, self.origin and self.origin.provenance
+        has_changed = then and not then.has_inputs_of(origin.provenance) and origin.cells is not self.cells
+        data = run.opened if has_changed else self.data
+        return replace(
+            self, data=data, settings=run.settings, cells=origin.cells, origin=origin, lineage=None
+        )
+
     def detected(self, settings: Settings) -> "State":
-        if self.cells_for(settings) is not None:
-            return self
-        return replace(self, settings=settings, cells=stages.find_cells(self.data, settings), lineage=None)
+        found = self._after(self._run(settings))
+        return self if found.cells is self.cells else found
 
     def tracked(self, settings: Settings, folder: Folder | None) -> "State":
-        found = self.detected(settings)
-        assert found.cells is not None
-        lineage = ct.link(found.cells, settings.reasoner, window=settings.window)
-        return replace(found, settings=settings, lineage=lineage, notes=())._stored(folder)
+        run = self._run(settings)
+        return replace(self._after(run), lineage=run.link(), notes=())._stored(folder)
 
     def with_tracks(self, path: Path, settings: Settings) -> "State":
         """Another tool's tracks on this movie, as a new piece of work."""
@@ -84,9 +104,11 @@ class State:
         return State(self.data, settings, lineage=lineage, notes=lineage.report.notes, overlaid=path)
 
     def written(self) -> "State":
-        if self.project and not self.saved:
-            self.project.save()
-        return replace(self, saved=True)
+        if self.project is None or self.saved:
+            return self
+        known = len(self.project.notes)
+        self.project.save()
+        return replace(self, notes=self.project.notes[known:])
 
     def reviewable(self, folder: Folder | None) -> "State":
         """With a review, whose corrections go to disk if there is a folder for them."""
@@ -104,27 +126,29 @@ class State:
     def _stored(self, folder: Folder | None) -> "State":
         """A new lineage with the corrections so far, written as a project if there is a place for one."""
         assert self.lineage
-        notes = self.notes
+        cells = self.lineage.detections if self.cells is None else self.cells
+        now = self.origin or Detected(cells, inputs.provenance_behind(cells, self.settings))
+        if self.corrected and not self.corrected.shows_cells_of(now):
+            kept = f" They stay in {self.project.folder.name}." if self.project else ""
+            note = f"These are other cells than before, so no earlier corrections were applied.{kept}"
+            fresh = replace(self, project=None, review=None, corrected=None)._stored(folder)
+            return replace(fresh, notes=(note, *fresh.notes))
+        state, notes = replace(self, corrected=now), self.notes
         if self.project or folder:
             try:
-                project = self._written(folder)
+                project = self._written(now, folder)
                 review = project.review if self.review else None
                 return replace(
-                    self,
-                    project=project,
-                    lineage=project.lineage,
-                    review=review,
-                    notes=project.notes,
-                    saved=True,
+                    state, project=project, lineage=project.lineage, review=review, notes=project.notes
                 )
             except InputError as error:
                 notes = (f"Nothing is being saved, so download your results before you leave. {error}",)
         earlier = self.review or (self.project.review if self.project and self.project.is_tracked else None)
         review = earlier.carried_to(self.lineage) if earlier else None
         lineage = review.lineage if review else self.lineage
-        return replace(self, project=None, review=review, lineage=lineage, notes=notes)
+        return replace(state, project=None, review=review, lineage=lineage, notes=notes)
 
-    def _written(self, folder: Folder | None) -> Project:
+    def _written(self, detected: Detected, folder: Folder | None) -> Project:
         assert self.lineage
         if self.project:
             # Its journal has the corrections, another page's too, unless the folder was deleted meanwhile.
@@ -132,9 +156,7 @@ class State:
         else:
             assert folder
             place, review = folder.unused(folder.projects, _project_name(self)), self.review
-        return Project.create(
-            place, self.lineage, self.settings, cells=self.cells, review=review, overwrite=bool(self.project)
-        )
+        return write_project(place, self.lineage, detected, bool(self.project), review)
 
 
 def opened(source: Any) -> State:
@@ -175,10 +197,13 @@ def _holding(found: Movie | Detections | Lineage, settings: Settings) -> State:
 
 
 def _reopened(project: Project) -> State:
-    cells, settings = project.cells, project.settings
-    data = cells if cells.movie is None or settings.input is None else inputs.open_data(settings)
+    (cells, provenance), settings = (origin := detected_in(project)), project.settings
+    used = Settings(**dict(provenance.settings))
+    data = cells if cells.movie is None or used.input is None else inputs.open_data(used)
     lineage = project.lineage if project.is_tracked else None
-    return State(data, settings, cells, lineage, project, notes=project.notes, saved=not project.is_corrected)
+    return State(
+        data, settings, cells, lineage, project, notes=project.notes, origin=origin, corrected=origin
+    )
 
 
 def _project_name(state: State) -> str:

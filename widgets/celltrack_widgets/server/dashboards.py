@@ -7,11 +7,14 @@ import sys
 import tempfile
 import threading
 import webbrowser
+from contextlib import ExitStack, suppress
+from html import escape
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_core.paths import jupyter_runtime_dir, secure_write
 from tornado.ioloop import IOLoop
 from tornado.web import RedirectHandler
 from traitlets import default
@@ -19,6 +22,8 @@ from traitlets.config import Config
 from voila.app import Voila
 
 from celltrack_nb import InputError
+
+from .config import configure
 
 _ROOM_FOR_SOCKETS = 30  # the whole path of a socket may have about 100 characters
 
@@ -37,9 +42,17 @@ class _Dashboards(Voila):
         return [home, *super().init_handlers()]
 
 
-def _allow_goodbye(request: Any, notebook: Any, cwd: str) -> None:
-    """Set the cookie without which a closing page may not end its kernel, which would then hold its movie."""
-    _ = request.xsrf_token
+def _open_browser(url: str, cleanup: ExitStack) -> None:
+    """By way of a page that only this user can read, since every user can read a command line."""
+    page = Path(jupyter_runtime_dir(), f"celltrack-{os.getpid()}-open.html").absolute()
+    with suppress(OSError):  # the address has been printed too
+        page.parent.mkdir(0o700, parents=True, exist_ok=True)
+        with secure_write(str(page)) as file:
+            cleanup.callback(page.unlink, missing_ok=True)
+            file.write(
+                f'<meta http-equiv="refresh" content="0;url={escape(url)}"><a href="{escape(url)}">Open</a>'
+            )
+        webbrowser.open(page.as_uri())
 
 
 def serve(pages: Path, root: Path, *, host: str, port: int | None, token: str | None, browser: bool) -> None:
@@ -52,7 +65,7 @@ def serve(pages: Path, root: Path, *, host: str, port: int | None, token: str | 
         filter(None, [known, str(Path(__file__).parent / "jupyter")])
     )
     config = Config()
-    config.VoilaConfiguration.template = "celltrack"
+    configure(config)
     config.VoilaConfiguration.kernel_spec_manager_class = _OwnPython
     config.VoilaConfiguration.extension_allowlist = [
         "anywidget",
@@ -61,7 +74,6 @@ def serve(pages: Path, root: Path, *, host: str, port: int | None, token: str | 
     ]
     # A tab that crashed never says goodbye. Its kernel goes after an hour; the project stays on disk.
     config.MappingKernelManager.cull_idle_timeout = 3600
-    config.VoilaConfiguration.prelaunch_hook = _allow_goodbye
     if sys.platform == "linux" and len(tempfile.gettempdir()) < _ROOM_FOR_SOCKETS:
         config.KernelManager.transport = "ipc"  # unlike ports, these are closed to the machine's other users
     server = _Dashboards(
@@ -77,18 +89,21 @@ def serve(pages: Path, root: Path, *, host: str, port: int | None, token: str | 
     )
     server.initialize([])
 
+    cleanup = ExitStack()
+
     def announce() -> None:
         url = f"{server.connection_url}?token={quote(token)}" if token else server.connection_url
         print(f"celltrack is running on the folder {root}\nOpen {url}\nPress Ctrl+C to stop.", flush=True)
         if browser:
-            threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+            threading.Thread(target=_open_browser, args=[url, cleanup], daemon=True).start()
 
     IOLoop.current().add_callback(announce)
     server.log.addFilter(lambda record: "no available port" not in str(record.msg))
     # Tornado misreads the unit of Jupyter's own ping timeout, and would alarm the user over nothing.
     logging.getLogger("tornado.general").addFilter(lambda record: "ping_timeout" not in str(record.msg))
     try:
-        server.start()
+        with cleanup:
+            server.start()
     except (SystemExit, OSError, OverflowError):
         server.stop()
         raise InputError(

@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -13,10 +14,11 @@ from pydantic import Field, TypeAdapter, ValidationError
 from .._core.errors import InputError
 from .._core.files import PathLike, atomic_file, reading
 from .._core.lineage import Lineage
+from .._core.lock import locked
 from ._draft import Outcome
 from .corrections import Correction
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,22 @@ def fingerprint(lineage: Lineage) -> str:
 
 
 class Journal:
-    def __init__(self, path: PathLike) -> None:
+    """`before_writing` is called with the folder's lock held, and may refuse."""
+
+    def __init__(self, path: PathLike, before_writing: Callable[[], None] = lambda: None) -> None:
+        self._before_writing = before_writing
         self.path = Path(os.path.abspath(os.path.expanduser(path)))
-        self._content = self._on_disk()
+        self.reload()
+
+    def reload(self) -> None:
+        self.content = self._on_disk()
+
+    @property
+    def is_current(self) -> bool:
+        return self._on_disk() == self.content
+
+    def __fspath__(self) -> str:
+        return str(self.path)
 
     def _on_disk(self) -> bytes:
         with reading(self.path, "corrections"):
@@ -72,7 +87,7 @@ class Journal:
     def lines(self) -> list[Line]:
         """What the file holds. A last line that was cut short never counted, and is left out."""
         lines: list[Line] = []
-        texts = self._content.split(b"\n")
+        texts = self.content.split(b"\n")
         for number, text in enumerate(texts, 1):
             try:
                 lines += [_LINE.validate_json(text)] if text.strip() else []
@@ -88,38 +103,43 @@ class Journal:
     def damaged(self, cause: str) -> InputError:
         return InputError(f"{self.path} is damaged: {cause}. Mend it, or move it away to start afresh.")
 
-    def _check_untouched(self) -> None:
-        if not self.path.parent.is_dir() and self._content:
-            raise InputError(f"{self.path.parent} was moved or deleted; open it in its new place.")
-        if self._on_disk() != self._content:
-            raise InputError(f"{self.path} was changed by another review of the same result; open it again.")
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """Hold the folder's lock, once sure that the file is as this review last saw it."""
+        with locked(self.path.parent):
+            if not self.path.parent.is_dir() and self.content:
+                raise InputError(f"{self.path.parent} was moved or deleted; open it in its new place.")
+            self._before_writing()
+            if not self.is_current:
+                raise InputError(
+                    f"{self.path} was changed by another review of the same result; open it again."
+                )
+            yield
 
     def append(self, header: Header, line: Line) -> None:
-        if not self._content.endswith(b"\n") or not self._content.strip():
+        if not self.content.endswith(b"\n") or not self.content.strip():
             self.replace([*(self.lines() or [header]), line])
             return
-        self._check_untouched()
         text = _as_text([line])
         try:
-            with open(self.path, "ab", buffering=0) as stream:
+            with self._writing(), open(self.path, "ab", buffering=0) as stream:
                 try:
                     if stream.write(text) != len(text):
                         raise OSError("the disk is full")
                     os.fsync(stream.fileno())
                 except OSError:
-                    stream.truncate(len(self._content))
+                    stream.truncate(len(self.content))
                     raise
         except OSError as error:
             cause = error.strerror or error
             raise InputError(f"{self.path} cannot be written: {cause}. Nothing was changed.") from error
-        self._content += text
+        self.content += text
 
     def replace(self, lines: Iterable[Line]) -> None:
-        self._check_untouched()
         text = _as_text(lines)
-        with atomic_file(self.path) as draft:
+        with self._writing(), atomic_file(self.path) as draft:
             draft.write_bytes(text)
-        self._content = text
+        self.content = text
 
 
 def _as_text(lines: Iterable[Line]) -> bytes:
