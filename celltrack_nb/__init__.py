@@ -21,7 +21,7 @@ if TYPE_CHECKING:  # for editors and type checkers; at run time each name is imp
     from ._run.settings import Settings
     from .io import read_movie
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Calibration": "_core.calibration",

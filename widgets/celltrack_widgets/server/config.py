@@ -5,6 +5,12 @@ from typing import Any
 
 def configure(config: Any) -> None:
     config.VoilaConfiguration.template = "celltrack"
+    # Others, such as MathJax, would ask the internet for scripts.
+    config.VoilaConfiguration.extension_allowlist = [
+        "anywidget",
+        "@jupyter-widgets/jupyterlab-manager",
+        "@voila-dashboards/widgets-manager8",
+    ]
     config.VoilaConfiguration.prelaunch_hook = _set_xsrf_cookie
 
 

@@ -67,11 +67,6 @@ def serve(pages: Path, root: Path, *, host: str, port: int | None, token: str | 
     config = Config()
     configure(config)
     config.VoilaConfiguration.kernel_spec_manager_class = _OwnPython
-    config.VoilaConfiguration.extension_allowlist = [
-        "anywidget",
-        "@jupyter-widgets/jupyterlab-manager",
-        "@voila-dashboards/widgets-manager8",
-    ]
     # A tab that crashed never says goodbye. Its kernel goes after an hour; the project stays on disk.
     config.MappingKernelManager.cull_idle_timeout = 3600
     if sys.platform == "linux" and len(tempfile.gettempdir()) < _ROOM_FOR_SOCKETS:
