@@ -7,6 +7,7 @@ _HOMES = {
     "Detector": "base",
     "Gaussian": "gaussian",
     "MeanShift": "mean_shift",
+    "Network": "network",
     "ObjectClassifier": "classifier",
     "Peaks": "peaks",
     "Pixels": "pixels",

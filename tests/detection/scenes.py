@@ -2,9 +2,11 @@
 
 import numpy as np
 from scipy import ndimage
+from skimage.metrics import contingency_table
 
 from celltrack_nb import Calibration, Movie
 from celltrack_nb.detection import Detector, Pixels
+from training.simulator import simulate
 
 
 def still(image, spacing=(1, 1)):
@@ -67,6 +69,21 @@ def hits(cells, truth):
     return np.count_nonzero(
         np.unique(truth[tuple(np.rint(cells.table[cells.axes].to_numpy()).astype(int).T)])
     )
+
+
+def outline_f1(found, truth):
+    """An outline is right if it and a true one have an intersection over union above a half."""
+    shared = np.asarray(contingency_table(found, truth, sparse_type="array").todense())
+    ours, theirs = shared.sum(axis=1), shared.sum(axis=0)
+    right = (3 * shared > ours[:, None] + theirs)[1:, 1:].sum()
+    return 2 * right / max(np.count_nonzero(ours[1:]) + np.count_nonzero(theirs[1:]), 1)
+
+
+def micrograph(kind, seed, zoom=1):
+    """An image from the network's simulator, with cells of `zoom` × 14 pixels, and its labels."""
+    image, labels, _ = simulate(np.random.default_rng(seed), 14, kind)
+    grid = {"zoom": zoom, "grid_mode": True, "mode": "nearest"}
+    return ndimage.zoom(image, order=1, **grid), ndimage.zoom(labels, order=0, **grid)
 
 
 def dabbed(is_cell, is_background, count=40, radius=1, frame=0):

@@ -75,6 +75,11 @@ class Finder:
         columns |= {"contrast": regions.shapes.level[keep] * self.contrast, "probability": probability[keep]}
         return measure_channels(labels, self.movie, frame, image, **columns)
 
+    def labels(self, frame: int) -> np.ndarray:
+        outlines = self(frame).runs
+        assert outlines is not None
+        return outlines.decode(self.movie.frame_shape)
+
     def refitted(self, frames: Iterable[int]) -> "Finder":
         """With the extent, contrast and habits of the clear cells that it finds in these frames."""
         samples = []
