@@ -43,6 +43,11 @@ class Events(NamedTuple):
         return Events(*(values[columns] for values in self))
 
     @property
+    def rows(self) -> np.ndarray:
+        """The rows that each covers, shape (3, events): out(a) is 2a, in(b) is 2b + 1, and none is -1."""
+        return np.maximum(np.stack([2 * self.source, 2 * self.first + 1, 2 * self.second + 1]), -1)
+
+    @property
     def is_false(self) -> np.ndarray:
         return self.source == self.first
 
@@ -82,9 +87,18 @@ class Program:
         return replace(self, limits=sparse.csr_array(limits), upper=np.asarray(upper, float))
 
     def covered(self) -> np.ndarray:
-        """Each column's rows, shape (3, columns): out(a) is a, in(b) is n + b, none is -1."""
-        source, *targets, _ = self.events
-        return np.stack([source, *(np.where(target < 0, -1, target + self.n) for target in targets)])
+        """The rows that each column covers; see `Events.rows`."""
+        return self.events.rows
+
+    def lone_costs(self, absent: float) -> tuple[np.ndarray, np.ndarray]:
+        """Which columns cover one row only, and for each column what its rows would cost, covered by those.
+
+        A row that has no such column costs `absent`.
+        """
+        rows, alone = self.covered(), np.append(np.full(2 * self.n, absent), 0)
+        single = (rows >= 0).sum(axis=0) == 1
+        alone[rows.max(axis=0)[single]] = self.events.cost[single]
+        return single, alone[rows].sum(axis=0)
 
     def cover(self) -> sparse.csc_array:
         """Which of the "out" and "in" rows each column covers."""
@@ -102,6 +116,8 @@ class Program:
     def matrix(self) -> tuple[sparse.csc_array, np.ndarray, np.ndarray]:
         """The constraint matrix and its rows' lower and upper bounds."""
         cover = self.cover()
+        # All "out" rows first: where the relaxation has several optima, the order decides which is found.
+        cover.indices = cover.indices // 2 + cover.indices % 2 * self.n
         ones = np.ones(2 * self.n)
         if self.limits is None or self.upper is None:
             return cover, ones, ones

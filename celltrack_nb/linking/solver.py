@@ -99,7 +99,7 @@ def relax(program: Program, time_limit: float | None = None) -> Relaxation:
     prices = program.cheapest_shares()
     if not np.isfinite(prices).all():
         raise Infeasible
-    cost = program.events.cost - matrix[: len(prices)].T @ prices  # at least 0, so the start is dual feasible
+    cost = program.events.cost - program.cover().T @ prices  # at least 0, so the start is dual feasible
     if not len(cost):
         return Relaxation(cost, cost, 0.0, False)
     highs = highspy.Highs()
@@ -183,12 +183,9 @@ def _complete(
 def rounded(program: Program, priority: np.ndarray) -> np.ndarray:
     """A valid choice without a solver: take columns greedily, lowest `priority` first."""
     matrix, lower, upper = program.matrix()
-    rows = program.covered()
-    single = (rows >= 0).sum(axis=0) == 1
+    rows, (single, apart) = program.covered(), program.lone_costs(np.inf)
     rank = np.argsort(np.lexsort([priority, single]))
-    alone = np.full(2 * program.n + 1, np.inf)
-    alone[rows.max(axis=0)[single]], alone[-1] = program.events.cost[single], 0
-    allowed = single | (program.events.cost < alone[rows].sum(axis=0))
+    allowed = single | (program.events.cost < apart)
     for _ in range(100):
         chosen = _greedy(rows, rank, allowed, 2 * program.n)
         total = matrix @ chosen

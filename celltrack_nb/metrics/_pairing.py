@@ -2,14 +2,13 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linear_sum_assignment
-from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite_matching
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .._core.detections import Detections
+from ..linking.assignment import assigned
 
 BATCH = 200  # small groups are solved together, to this many pairs at a time
-DENSE = 4_000_000  # the largest matrix that is written out in full
 
 
 def near_pairs(first: Detections, second: Detections, within: float) -> tuple[np.ndarray, ...]:
@@ -40,21 +39,5 @@ def best_pairs(left: np.ndarray, right: np.ndarray, gain: np.ndarray) -> np.ndar
     contested = contested[np.argsort(group[contested], kind="stable")]
     batch = np.searchsorted(group[contested], group[contested]) // BATCH
     for pairs in np.split(contested, np.flatnonzero(np.diff(batch)) + 1) if len(contested) else ():
-        chosen[pairs] = _assign(left[pairs], right[pairs], gain[pairs])
+        chosen[pairs] = assigned(left[pairs], right[pairs], gain[pairs])
     return chosen
-
-
-def _assign(left: np.ndarray, right: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    left, right = (np.unique(side, return_inverse=True)[1] for side in (left, right))
-    n, m = left.max() + 1, right.max() + 1
-    if n * m <= DENSE:
-        matrix = np.zeros((n, m))
-        matrix[left, right] = gain
-        rows, columns = linear_sum_assignment(matrix, maximize=True)
-    else:
-        top, own = 2 * gain.max(), np.arange(n)  # each row gets a column of its own, for staying single
-        entries = np.r_[top - gain, np.full(n, top)], (np.r_[left, own], np.r_[right, m + own])
-        rows, columns = min_weight_full_bipartite_matching(sparse.csr_array(entries))
-    partner = np.full(n, -1)
-    partner[rows] = columns
-    return partner[left] == right

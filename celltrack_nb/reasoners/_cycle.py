@@ -51,9 +51,9 @@ def forbidding(program: Program, paths: list[Path]) -> Program:
 
     members = []
     for path in paths:
-        arrivals = events_of(program.n + path[0])
+        arrivals = events_of(2 * path[0] + 1)
         parts = [arrivals[is_division[arrivals]]]
-        for out, row in zip(map(events_of, path), (*path[1:], -2), strict=True):
+        for out, row in zip((events_of(2 * row) for row in path), (*path[1:], -2), strict=True):
             parts.append(out[is_division[out] | (events.first[out] == row)])
         members.append(np.concatenate(parts))
     starts = np.cumsum([0, *map(len, members)])
@@ -67,7 +67,7 @@ def around(program: Program, chosen: np.ndarray, reduced: np.ndarray, paths: lis
     """The chosen columns, and the promising ones next to these paths that could replace them."""
     cover = program.cover()
     likely = chosen | (reduced <= np.quantile(reduced, min(RIVALS * program.n / len(reduced), 1)))
-    rows = np.isin(np.arange(2 * program.n) % program.n, np.concatenate(paths))
+    rows = np.isin(np.arange(2 * program.n) // 2, np.concatenate(paths))
     rows = cover @ (likely & (cover.T @ rows > 0)) > 0
     closed = cover @ (chosen & (cover.T @ rows > 0)) == 0
     return chosen | ((cover.T @ closed == 0) & (likely | ~program.events.is_division))

@@ -24,7 +24,7 @@ def flipped(program: Program, chosen: np.ndarray, deadline: float) -> np.ndarray
     def best_cover(rows: frozenset[int]) -> tuple[float, list[int]]:
         if not rows:
             return 0.0, []
-        first, *others = sorted(rows)  # "out" rows come first, and every event but an appearance has one
+        first, *others = sorted(rows, key=lambda row: (row % 2, row))  # "out" rows lead their events
         groups = [{first, one, two} for i, one in enumerate([first, *others]) for two in [first, *others][i:]]
         best: tuple[float, list[int]] = np.inf, []
         for group in dict.fromkeys(map(frozenset, groups)):

@@ -15,12 +15,13 @@ from .._core.steps import estimates_of_unset
 from .._image.density import KernelDensity, density_of
 from .._image.features import measure_channels
 from .._image.hills import DARK, DIAMETER, Hills, fit_hills
+from ..linking.candidates import cell_spacing
 from ..progress import counted, watching
 from ..steps import Estimate, Report, setting
 from ._parameters import Parameters
 from ._trackers import Coupled, Particles
 from .base import Reasoner
-from .nearest import Nearest
+from .nearest import nearest_links
 
 
 class Mrf(Reasoner):
@@ -177,8 +178,9 @@ def _check_inside(movie: Movie, frame: int, pixels: np.ndarray) -> None:
 
 def _coupling(detections: Detections, hills: Hills) -> float:
     """As strong as it can be while a tracker lags its cell by only about half a kernel width."""
+    spacing = cell_spacing(detections)
     with watching(None):
-        source, target = Nearest(max_gap=0).link(detections).links.T
+        source, target = nearest_links(detections, spacing, 0, spacing).links.T
     points = detections.table[detections.axes].to_numpy() / np.maximum(hills.sigma, 0.6)
     steps, frames, unlike = points[target] - points[source], detections.frames[source], []
     for frame in np.flatnonzero(np.bincount(frames) > 1):

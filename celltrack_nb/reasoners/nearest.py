@@ -27,18 +27,22 @@ class Nearest(Reasoner):
     max_gap: int = setting(1, "How many missed frames a link may bridge.", unit="frames", ge=0, le=100)
 
     def _link(self, detections: Detections) -> Lineage:
-        n, frames, spacing = len(detections), detections.frames, cell_spacing(detections)
-        positions, params = detections.positions, Parameters(self, detections)
+        spacing, params = cell_spacing(detections), Parameters(self, detections)
         gate = params.value("gate", lambda: spacing, "The usual spacing of the cells.")
-        previous = np.full(n, -1)
-        for step in counted(range(1, self.max_gap + 2), "Linking"):
-            ends, starts = np.setdiff1d(np.arange(n), previous), np.flatnonzero(previous < 0)
-            index = FrameIndex(positions[starts], frames[starts])
-            found = index.nearest(positions[ends], frames[ends] + step, _NEIGHBOURS, gate)[1].ravel()
-            source, target = unique_pairs(ends.repeat(_NEIGHBOURS), np.where(found < 0, -1, starts[found]))
-            # Rounded, so that ties fall the same way in any unit of length.
-            length = np.round(np.linalg.norm(positions[target] - positions[source], axis=1) / spacing, 7)
-            program = Program(n, Events.joined([Events.of(0.0, source, target), lone_events(n, 1.0, 1.0)]))
-            chosen = rounded(program, np.append(length, np.zeros(2 * n)))
-            previous = np.maximum(previous, program.decode(chosen)[0])
-        return Lineage(detections, previous, np.ones(n, bool), params.report())
+        return nearest_links(detections, gate, self.max_gap, spacing).with_report(params.report())
+
+
+def nearest_links(detections: Detections, gate: float, max_gap: int, spacing: float) -> Lineage:
+    n, frames, positions = len(detections), detections.frames, detections.positions
+    previous = np.full(n, -1)
+    for step in counted(range(1, max_gap + 2), "Linking"):
+        ends, starts = np.setdiff1d(np.arange(n), previous), np.flatnonzero(previous < 0)
+        index = FrameIndex(positions[starts], frames[starts])
+        found = index.nearest(positions[ends], frames[ends] + step, _NEIGHBOURS, gate)[1].ravel()
+        source, target = unique_pairs(ends.repeat(_NEIGHBOURS), np.where(found < 0, -1, starts[found]))
+        # Rounded, so that ties fall the same way in any unit of length.
+        length = np.round(np.linalg.norm(positions[target] - positions[source], axis=1) / spacing, 7)
+        program = Program(n, Events.joined([Events.of(0.0, source, target), lone_events(n, 1.0, 1.0)]))
+        chosen = rounded(program, np.append(length, np.zeros(2 * n)))
+        previous = np.maximum(previous, program.decode(chosen)[0])
+    return Lineage(detections, previous, np.ones(n, bool))

@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 
 from .._core.detections import Detections
 from .._core.lineage import Lineage
+from ..linking.assignment import most_links
 from ..progress import counted
 from ..steps import Estimate, setting
-from ._assignment import most_links
 from ._hypotheses import distance_to_edge
 from ._parameters import ColumnNames, Parameters
 from .base import Reasoner

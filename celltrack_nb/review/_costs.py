@@ -8,7 +8,7 @@ from ..linking.beliefs import marginals
 from ..linking.model.rounds import price
 from ..linking.program import Events
 from ..progress import counted
-from ._ports import origins, ports_of, support
+from ._ports import origins, support
 from ._scales import Scales
 
 _WINDOW, _OVERLAP = 40_000, 5  # detections and frames; the fit needs about 10 kB for each detection
@@ -31,7 +31,7 @@ class EventCosts:
             parts = [_priced(lineage)]
         self.events = events = in_order(Events.joined([events for events, _ in parts]))
         self.belief = np.concatenate([belief for _, belief in parts])
-        self.ports = ports_of(events)
+        self.ports = events.rows
         self.support = support(events, self.belief, origins(lineage.previous, lineage.kept))
         """For each port, the model's probability that the track ends there, or arrives as it does."""
         sure = events.cost[events.is_link & ~events.is_division & (self.belief > 0.5)]
@@ -62,10 +62,7 @@ def in_order(events: Events) -> Events:
 
 def _priced(lineage: Lineage) -> tuple[Events, np.ndarray]:
     program = price(lineage)
-    events, ports = program.events, ports_of(program.events)
-    single, alone = (ports >= 0).sum(axis=0) == 1, np.zeros(2 * program.n + 2)
-    alone[ports.max(axis=0)[single]] = events.cost[single]
-    return events._replace(cost=events.cost - alone[ports].sum(axis=0)), marginals(program)
+    return program.events._replace(cost=program.events.cost - program.lone_costs(0.0)[1]), marginals(program)
 
 
 def _priced_window(lineage: Lineage, window: windows.Window) -> tuple[Events, np.ndarray]:

@@ -1,7 +1,7 @@
 """Each cell's two ports: 2 × row for how it leaves, and the next number for how it arrives.
 
-These are the program's "out" and "in" rows, numbered so that adding a cell renumbers none. An array over
-the ports has two spare places at its end, where an event's "no cell" (-1) lands.
+These are the program's "out" and "in" rows. An array over the ports has two spare places at its end, where an
+event's "no cell" (-1) lands.
 """
 
 from collections.abc import Iterable
@@ -9,11 +9,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..linking.program import Events
-
-
-def ports_of(events: Events) -> np.ndarray:
-    """The ports that each event covers, shape (3, events); negative for none."""
-    return np.stack([2 * events.source, 2 * events.first + 1, 2 * events.second + 1])
 
 
 def port_mask(n: int, ports: Iterable[int] | np.ndarray) -> np.ndarray:
@@ -33,7 +28,12 @@ def support(events: Events, belief: np.ndarray, origin: np.ndarray) -> np.ndarra
     total = np.zeros(2 * len(origin) + 2)
     ends = events.first < 0
     np.add.at(total, 2 * events.source[ends], belief[ends])
-    for target in (events.first, events.second):
-        same = (target >= 0) & (events.source == origin[target])
-        np.add.at(total, 2 * target[same] + 1, belief[same])
+    for rows, same in zip(events.rows[1:], held_links(events, origin), strict=True):
+        np.add.at(total, rows[same], belief[same])
     return total.clip(0, 1)
+
+
+def held_links(events: Events, origin: np.ndarray) -> np.ndarray:
+    """Whether each event's first and second cell already comes from the event's source; shape (2, n)."""
+    targets = np.stack([events.first, events.second])
+    return (targets >= 0) & (origin[targets] == events.source)

@@ -13,7 +13,7 @@ from ..linking.program import Events, Program
 from ..linking.solver import solve
 from ._costs import EventCosts, in_order
 from ._draft import Draft, Outcome
-from ._ports import origins, port_mask, ports_of, support
+from ._ports import held_links, origins, port_mask, support
 from ._rules import Claim, Rules, claim_of
 from ._scales import Scales
 
@@ -82,7 +82,7 @@ class _Area:
         core = self._whole(np.array(seeds))
         closed = (draft.rules.settled | self._whole(2 * np.flatnonzero(draft.n_children > 2))) & ~core
         guessed = _nearest_moves(draft, scales, np.flatnonzero(core))
-        self.ports = (core | self._whole(ports_of(guessed))) & ~closed
+        self.ports = (core | self._whole(guessed.rows)) & ~closed
         reached = core
         for least in _HOPS:
             near = np.flatnonzero(reached[costs.ports].any(axis=0) & (costs.belief >= least))
@@ -94,11 +94,11 @@ class _Area:
         inside = self.ports.copy()
         inside[-2:] = True
         priced = costs.events.take(np.flatnonzero(inside[costs.ports].all(axis=0)))
-        events = Events.joined([priced, guessed.take(inside[ports_of(guessed)].all(axis=0))])
+        events = Events.joined([priced, guessed.take(inside[guessed.rows].all(axis=0))])
         events = events.take(np.unique(np.stack(events[:3]), axis=1, return_index=True)[1])
         self.events = events
 
-        own = [(target >= 0) & (origin[target] == events.source) for target in (events.first, events.second)]
+        own = held_links(events, origin)
         self._is_own = own[0] & (own[1] | ~events.is_division)
         # Links that are there never just fall apart: a mother who loses one daughter keeps the other.
         cost = np.where(self._is_own & events.is_link, -1.0, np.inf)

@@ -6,7 +6,7 @@ from ..linking.candidates import FrameIndex
 from ..linking.program import Events
 from ._costs import EventCosts
 from ._draft import Draft
-from ._ports import origins, port_mask
+from ._ports import held_links, origins, port_mask
 from ._scales import Scales
 
 _PLAUSIBLE = 0.001
@@ -17,7 +17,7 @@ def runners_up(draft: Draft, costs: EventCosts, ports: np.ndarray) -> tuple[Even
     side, columns = np.nonzero(port_mask(draft.n, ports)[costs.ports])
     port, events, belief = costs.ports[side, columns], costs.events.take(columns), costs.belief[columns]
     origin, row = origins(draft.previous, draft.kept), port // 2
-    same = [(target >= 0) & (origin[target] == events.source) for target in (events.first, events.second)]
+    same = held_links(events, origin)
     held, named = np.sum(same, axis=0), 1 * (events.first >= 0) + events.is_division
     children = draft.n_children[row] + ~draft.kept[row]
     leaves_alike = (held == children) & ((held == named) | (children == 1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.errors import InputError
 from ..linking.program import Events
-from ._ports import port_mask, ports_of
+from ._ports import port_mask
 from .corrections import Correction
 
 
@@ -74,7 +74,7 @@ class Rules:
 
     def allow(self, events: Events) -> np.ndarray:
         """Which events are still open to choice."""
-        allowed = ~self.settled[ports_of(events)].any(axis=0)
+        allowed = ~self.settled[events.rows].any(axis=0)
         allowed &= ~(events.is_false & np.isin(events.source, list(self.real)))
         cuts = [earlier * self._n + later for earlier, later in self.cuts]
         for target in (events.first, events.second) if cuts else ():

@@ -103,5 +103,5 @@ def test_sparse_and_dense_pairing_agree(monkeypatch):
     left, right = np.nonzero(rng.random((300, 280)) < 0.01)
     gain = rng.random(len(left))
     dense = _pairing.best_pairs(left, right, gain)
-    monkeypatch.setattr(_pairing, "DENSE", 0)
+    monkeypatch.setattr("celltrack_nb.linking.assignment.DENSE", 0)
     assert (_pairing.best_pairs(left, right, gain) == dense).all()

@@ -11,7 +11,7 @@ from tests.reasoners.situations import cells, divisions, family, line, links
 @pytest.mark.parametrize("seed", range(20))
 @pytest.mark.parametrize("small", [0, 100], ids=["sparse", "dense"])
 def test_the_first_round_is_the_cheapest_of_the_largest_assignments(seed, small, monkeypatch):
-    monkeypatch.setattr("celltrack_nb.reasoners._assignment.SMALL", small)
+    monkeypatch.setattr("celltrack_nb.linking.assignment.DENSE", small)
     detections = tiny(seed, (7, 6), 2 + seed % 2)
     squares = ((detections.positions[:7, None] - detections.positions[7:]) ** 2).sum(axis=2)
     source, target = linear_sum_assignment(np.where(squares < 4, squares, 1e6))

@@ -17,7 +17,7 @@ _CAUTION = 1.2
 def decide(posterior: Posterior, time_limit: float | None) -> tuple[Program, Solution]:
     """The program in which each detection's way in and way out cost minus their log probability."""
     n, events = posterior.n, posterior.events
-    size = (Program(n, events).covered() >= 0).sum(axis=0)
+    size = (events.rows >= 0).sum(axis=0)
     events = events._replace(cost=-size * np.log(posterior.probability + 1e-9))
     program = Program(n, events.take((size == 1) | (posterior.probability > _UNLIKELY)))
     return program, _solve_contested(program, time_limit)
@@ -38,21 +38,19 @@ def tempered(probability: np.ndarray) -> np.ndarray:
 def _solve_contested(program: Program, time_limit: float | None) -> Solution:
     """An event whose only rivals are an appearance and a disappearance that cost more needs no solver."""
     events, rows = program.events, program.covered()
-    single = (rows >= 0).sum(axis=0) == 1
-    alone = np.zeros(2 * program.n + 1)
-    alone[rows.max(axis=0)[single]] = events.cost[single]
-    claims = np.bincount(rows[:, ~single].ravel() % len(alone), minlength=len(alone))
+    (single, apart), size = program.lone_costs(0.0), 2 * program.n + 1
+    claims = np.bincount(rows[:, ~single].ravel() % size, minlength=size)
     claims[-1] = 0
     most = claims[rows].max(axis=0)
-    chosen = np.where(single, most == 0, (most == 1) & (events.cost < alone[rows].sum(axis=0)))
-    closed = np.zeros(len(alone), bool)
+    chosen = np.where(single, most == 0, (most == 1) & (events.cost < apart))
+    closed = np.zeros(size, bool)
     closed[rows[:, chosen]], closed[-1] = True, False
     contested = np.flatnonzero(~closed[rows].any(axis=0))
-    nodes = np.flatnonzero(~closed[:-1].reshape(2, -1).all(axis=0))
+    nodes = np.flatnonzero(~closed[:-1].reshape(-1, 2).all(axis=1))
     number = np.full(program.n + 1, -1)
     number[nodes] = np.arange(len(nodes))
     rest = events.take(contested)
-    fillers = lone_events(len(nodes), *(np.where(closed[side + nodes], 0, np.inf) for side in (program.n, 0)))
+    fillers = lone_events(len(nodes), *(np.where(closed[2 * nodes + side], 0, np.inf) for side in (1, 0)))
     renumbered = Events(number[rest.source], number[rest.first], number[rest.second], rest.cost)
     part = solve(Program(len(nodes), Events.joined([renumbered, fillers])), time_limit)
     settled = float(events.cost[chosen].sum())

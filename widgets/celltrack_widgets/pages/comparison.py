@@ -31,6 +31,8 @@ class Comparison:
     lineages: dict[str, Lineage] = field(default_factory=dict)
     scores: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: list[str] = field(default_factory=list)
+    errors: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Against the reference, if there is one."""
 
     def reference_to_show(self) -> Lineage | Detections:
         """The reference on the input's movie, if it is in that movie's pixels; without places, the cells."""
@@ -50,8 +52,7 @@ class Comparison:
         if left == right:
             return pd.DataFrame(columns=["kind", "frame"])
         if self.reference is not None and REFERENCE in (left, right):
-            other = right if left == REFERENCE else left
-            return ct.metrics.evaluate(self.reference, self.lineages[other]).errors
+            return self.errors[right if left == REFERENCE else left]
         errors = ct.metrics.compare(self.lineages[left], self.lineages[right]).errors
         kinds = errors["kind"].str.removesuffix("first").str.removesuffix("second")
         return errors.assign(
@@ -80,7 +81,7 @@ def compared(cells: Detections, reasoners: Sequence[Reasoner], reference: Refere
         if reference is not None:
             evaluation = ct.metrics.evaluate(reference, lineage)
             row |= {label: evaluation.scores[score] for label, score in _SCORES.items()}
-            row["Errors"] = len(evaluation.errors)
+            result.errors[name], row["Errors"] = evaluation.errors, len(evaluation.errors)
         else:
             first, lead = next(iter(result.lineages.items()))
             row[f"Links shared with {first}"] = ct.metrics.compare(lead, lineage).scores["links_agreement"]
