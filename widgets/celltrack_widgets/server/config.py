@@ -21,4 +21,4 @@ def _set_xsrf_cookie(request: Any, notebook: Any, cwd: str) -> None:
 
 def _without_mathjax(page_config: dict[str, Any], **_: Any) -> dict[str, Any]:
     """The dashboards hold no formulas, and MathJax would come from the internet."""
-    return page_config | {"fullMathjaxUrl": None}
+    return page_config | {"fullMathjaxUrl": None, "mathjaxConfig": None}
