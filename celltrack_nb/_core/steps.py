@@ -101,11 +101,13 @@ class Report:
     step: Step | None = None
     estimates: Mapping[str, Estimate] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    """Assumptions and warnings, in plain words."""
+    """Assumptions and hints, in plain words."""
     optimal: bool | None = None
     """Whether the solver proved the result optimal; None for a method that solves no program."""
     gap: float | None = None
     """How far the cost lies above the solver's lower bound, as a fraction."""
+    warnings: tuple[str, ...] = ()
+    """Sentences that say why the result should not be trusted, and what to do."""
 
 
 def estimates_of_unset(step: Any, **used: Any) -> dict[str, Estimate]:

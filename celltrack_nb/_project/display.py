@@ -110,6 +110,10 @@ def _rounded(value: Any) -> str:
     return str(value)
 
 
+def warnings(result: Result) -> tuple[str, ...]:
+    return () if isinstance(result, Movie) else result.report.warnings
+
+
 def all_notes(result: Result, more: Sequence[str] = ()) -> list[str]:
     movie, cells, lineage = _parts(result)
     notes = [] if movie is None else list(movie.notes)
@@ -126,7 +130,7 @@ def all_notes(result: Result, more: Sequence[str] = ()) -> list[str]:
 
 
 def summary_text(result: Result, notes: Sequence[str] = ()) -> str:
-    rows = list(facts(result).items())
+    rows = [*(("WARNING", warning) for warning in warnings(result)), *facts(result).items()]
     if found := estimates(result):
         rows.append(("Estimated", "; ".join(f"{name} {value}" for name, value, _ in found)))
     if found_counts := counts(result):
@@ -171,11 +175,17 @@ def summary_html(result: Detections | Lineage, title: str = "", notes: Sequence[
         'style="display:flex;flex-wrap:wrap;gap:16px;align-items:start">'
         f"{picture_html(result, 320)}"
         '<div style="flex:1;min-width:300px;display:grid;grid-template-columns:minmax(0,1fr);gap:8px">'
-        f"<b>{escape(title or type(result).__name__)}</b>"
+        f"<b>{escape(title or type(result).__name__)}</b>{warnings_html(result)}"
         f'<div style="display:flex;flex-wrap:wrap;gap:4px 20px">{tiles}</div>'
         f'<div style="display:grid;grid-template-columns:auto 1fr;gap:2px 12px">{lines}</div>'
         f'<ul style="margin:0;padding-left:1.2em">{remarks}</ul>{details}</div></div>'
     )
+
+
+def warnings_html(result: Detections | Lineage) -> str:
+    style = "padding:8px 12px;border-left:4px solid #d55e00;background:#fde6d5;color:#5e2700"
+    text = "".join(f"<br>{escape(warning)}" for warning in warnings(result))
+    return text and f'<div role="alert" style="{style}"><b>Do not trust this result.</b>{text}</div>'
 
 
 def table_html(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

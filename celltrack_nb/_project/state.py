@@ -139,6 +139,7 @@ def _report_table(report: Report) -> dict[str, Any]:
         "notes": report.notes,
         "optimal": report.optimal,
         "gap": report.gap,
+        "warnings": report.warnings,
     }
 
 
@@ -152,4 +153,11 @@ def _report(kind: str, table: dict[str, Any]) -> Report:
         )
         for name, e in table["estimates"].items()
     }
-    return Report(step, estimates, tuple(table["notes"]), table["optimal"], table["gap"])
+    return Report(
+        step,
+        estimates,
+        tuple(table["notes"]),
+        table["optimal"],
+        table["gap"],
+        tuple(table.get("warnings", ())),
+    )

@@ -23,6 +23,7 @@ from . import inputs
 from .project import Project, detected_in
 from .run import Run, as_settings, drop_unset, execution_context
 from .settings import Settings
+from .stages import workers_for
 
 __all__ = ["track_batch"]
 
@@ -30,7 +31,7 @@ _MARK, SUMMARY = "batch.toml", "summary.csv"
 _COUNTS = ("frames", "detections", "links", "tracks", "divisions", "families", "gaps", "rejected")
 _MEASURES = ("speed", "straightness", "median_cycle", "doubling_time")
 _COLUMNS = (
-    *("name", "input", "status", *_COUNTS, "mean_confidence", "optimal"),
+    *("name", "input", "status", "warnings", *_COUNTS, "mean_confidence", "optimal"),
     *(*_MEASURES, "length_unit", "time_unit", "message"),
 )
 _BYTES_PER_MOVIE = 1e9
@@ -71,8 +72,9 @@ def track_each(
     if masks is not None and (inputs.is_path(masks) or len(masks) != len(paths)):
         raise InputError(f"Give masks once for each of the {len(paths)} inputs, in the same order.")
     settings = None if settings is None else as_settings(settings)
+    common = Settings()
     if not any(map(inputs.is_project, paths)):  # a wrong setting should fail once, and at once
-        as_settings(settings).with_settings(**changes)
+        common = as_settings(settings).with_settings(**changes)
     if len(paths) > 1 and all(_is_still(path, changes.get("axes")) for path in paths):
         raise InputError(
             "Each input is a single image. To track them as the frames of one movie, give their folder, "
@@ -88,9 +90,10 @@ def track_each(
     jobs = [
         (path, folder / name, {**changes, **more}) for path, name, more in zip(paths, names, own, strict=True)
     ]
-    rows = _parallel.map_isolated(
-        partial(_track_one, settings, overwrite), jobs, "Movies", _died, _BYTES_PER_MOVIE
-    )
+    with workers_for(common):
+        rows = _parallel.map_isolated(
+            partial(_track_one, settings, overwrite), jobs, "Movies", _died, _BYTES_PER_MOVIE
+        )
     summary = pd.DataFrame(rows, columns=list(_COLUMNS))
     summary = summary.astype({**dict.fromkeys(_COUNTS, "Int64"), "optimal": "boolean"})
     write_csv(summary, folder / SUMMARY)
@@ -152,6 +155,7 @@ def _figures(lineage: Lineage) -> dict[str, Any]:
         **lineage.counts,
         **display.counts(lineage),
         **analysis.summary(lineage).iloc[0][list(_MEASURES)],
+        "warnings": " ".join(lineage.report.warnings),
         "mean_confidence": lineage.table["confidence"].mean(),
         "optimal": lineage.report.optimal,
         "length_unit": lineage.calibration.length_unit,

@@ -1,6 +1,7 @@
 """The two long stages of a run, each spread over the cores or the cluster at hand."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,6 +18,8 @@ from ..detection.base import assemble
 from ..detection.label_images import are_labels
 from ..linking import windows
 from ..reasoners.base import Reasoner
+from ..review import with_confidence
+from ..review.diagnosis import diagnose
 from ..steps import Report
 from . import inputs
 from .settings import Settings
@@ -38,15 +41,17 @@ def find_cells(data: Movie | Detections, settings: Settings, masks: Any = None) 
     else:
         filtered = filtering.apply(data, settings.filters)
         plan = _parallel.run_locally(settings.detector.plan, filtered)
-        # The user's function may hold a GPU or a large model, so it is copied only on request.
-        with _parallel.using(
-            1 if settings.detector.name == "function" and not _parallel.is_chosen() else None
-        ):
+        with workers_for(settings):
             found = _each_frame(plan.find, filtered, "Detecting")
         hints = [_SEGMENTED] * (settings.detector.name != "function" and are_labels(data))
         report = Report(settings.detector, plan.estimates, (*hints, *plan.notes))
         cells = filtering.restore(assemble(enumerate(found), filtered, report), data)
     return cells if settings.classifier is None else settings.classifier.classify(cells)  # type: ignore[attr-defined]
+
+
+def workers_for(settings: Settings) -> AbstractContextManager[None]:
+    """One worker for a detector that holds a large model, unless the user has asked for more."""
+    return _parallel.using(1 if settings.detector.holds_large_model and not _parallel.is_chosen() else None)
 
 
 def _measure(movie: Movie, masks: Any, settings: Settings) -> Detections:
@@ -67,6 +72,12 @@ def _each_frame(find: Callable[[int], Any], movie: Movie, task: str) -> list[Any
 
 
 def link_cells(cells: Detections, reasoner: Reasoner, window: int) -> Lineage:
+    """Link, and judge the result."""
+    lineage = _linked(cells, reasoner, window)
+    return lineage.with_report(replace(lineage.report, warnings=diagnose(lineage)))
+
+
+def _linked(cells: Detections, reasoner: Reasoner, window: int) -> Lineage:
     """Link all at once, or in time windows of about `window` detections if there are many more."""
     if getattr(reasoner, "follows_images", False):
         return _parallel.run_locally(partial(_link_whole, reasoner), cells)
@@ -84,11 +95,7 @@ def link_cells(cells: Detections, reasoner: Reasoner, window: int) -> Lineage:
 
 def _link_whole(reasoner: Reasoner, cells: Detections) -> Lineage:
     lineage = reasoner.link(cells)
-    if lineage.confidence is not None:
-        return lineage
-    from ..review import with_confidence
-
-    return with_confidence(lineage)
+    return with_confidence(lineage) if lineage.confidence is None else lineage
 
 
 def _moved_onto(cells: Detections, steady: Lineage) -> Lineage:

@@ -71,6 +71,9 @@ def _track_batch(options: Namespace) -> int:
         )
     failed = summary[summary["status"] == "failed"]
     if not options.quiet:
+        for name, warning in zip(summary["name"], summary["warnings"].fillna(""), strict=True):
+            if warning:
+                print(f"WARNING: {name}: {warning}\n")
         shown = summary[["name", "status", "frames", "detections", "tracks", "divisions"]]
         print(shown.astype(object).fillna("").to_string(index=False))
         done, table = len(summary) - len(failed), os.path.join(options.out, batch.SUMMARY)

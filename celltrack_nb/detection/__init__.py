@@ -4,6 +4,7 @@ from .._core.lazy import lazy_attributes
 
 _HOMES = {
     "Auto": "auto",
+    "Cellpose": "cellpose",
     "Detector": "base",
     "Gaussian": "gaussian",
     "MeanShift": "mean_shift",

@@ -29,6 +29,8 @@ class Detector(Step):
     """Finds the cells in a movie. A subclass sets `name`, declares its settings and writes `plan`."""
 
     kind: ClassVar[str] = "detector"
+    holds_large_model: ClassVar[bool] = False
+    """Such a detector may fill the memory or a GPU, so it is copied to other processes only on request."""
 
     @abstractmethod
     def plan(self, movie: Movie) -> Plan:

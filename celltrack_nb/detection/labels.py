@@ -87,6 +87,8 @@ class _Unlisted:
 class Function(_Unlisted, Detector):
     """A Python function from a frame to its labels."""
 
+    holds_large_model: ClassVar[bool] = True
+
     function: str = setting("", "The function's name, for the record.")
     _segment: Callable[[np.ndarray], Any] | None = PrivateAttr(None)
 

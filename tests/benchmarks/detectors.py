@@ -44,7 +44,7 @@ def taught(truth):
 
 def real_nuclei(names=None):
     rows = []
-    for name in names or Detector.available():
+    for name in names or [name for name in Detector.available() if name != "cellpose"]:
         row = {"detector": name}
         for folder, spacing in (("nuclei", (1, 1)), ("nuclei-3d", (2.18, 1, 1))):
             scores = []
@@ -163,7 +163,7 @@ def memory(names=None):
         "512 × 256 × 20": (stack, nuclei > 0),
     }
     rows = []
-    for name in names or [name for name in Detector.available() if name != "auto"]:
+    for name in names or [name for name in Detector.available() if name not in ("auto", "cellpose")]:
         rows.append({"detector": name})
         scenes.ready(name, small > 100).detect(scenes.still(small))  # so that imports do not count
         for case, (movie, is_cell) in cases.items():

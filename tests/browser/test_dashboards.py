@@ -15,6 +15,7 @@ from playwright.sync_api import expect
 from scipy import ndimage
 
 import celltrack_nb as ct
+from tests.pipeline import discs
 from tests.shared import DATA, needs_chromium, needs_data
 
 pytestmark = needs_chromium
@@ -211,3 +212,21 @@ def test_the_server_is_on_loopback_and_needs_its_token(app, screen):
     screen.page.goto(home.partition("?")[0])
     expect(screen.page).to_have_url(re.compile("/login"))
     assert kernels(server) <= before
+
+
+@needs_data
+def test_a_failed_run_shows_a_banner_that_leads_to_a_better_detector(app, screen, folder):
+    pixels = tifffile.imread(sorted((DATA / "movies/ecoli-drifting/images").glob("*.tif"))[:8])
+    ct.track(discs.save(folder / "rods.tif", pixels), "peaks", out=folder / "rods", workers=1)
+    screen.visit(app[0], open="rods")
+    expect(screen.text("Do not trust these tracks")).to_be_visible()
+    screen.press("Check the detection →")
+    screen.expect_step("Detect")
+    screen.seen(".ct-suggestion").first.click()
+    expect(screen.seen(".ct-suggestion.ct-on")).to_have_count(1)
+    screen.settle()
+    screen.expect_to_fit()
+    screen.page.screenshot(path="/work/scratch/detect.png")
+    screen.press("Track again")
+    screen.expect_step("Results")
+    expect(screen.text("Do not trust these tracks")).to_be_hidden()

@@ -184,7 +184,9 @@ def test_mutations_of_a_project_give_the_same_table_or_a_clear_error(folder):
 @pytest.mark.parametrize(
     ("kind", "name"),
     [("reasoner", name) for name in ct.reasoners.Reasoner.available()]
-    + [("detector", name) for name in ct.detection.Detector.available() if name != "pixels"],
+    + [
+        ("detector", name) for name in ct.detection.Detector.available() if name not in ("pixels", "cellpose")
+    ],
 )
 def test_the_result_of_every_method_is_stored_whole(kind, name, movie, tmp_path):
     tracked = ct.track(movie, **{kind: name}, out=tmp_path / "result")

@@ -8,7 +8,7 @@ import tifffile
 
 import celltrack_nb as ct
 import celltrack_widgets as cw
-from tests.widgets.hands import click, download, enter, go, panel, pick, press, status, words
+from tests.widgets.hands import click, download, enter, go, panel, pick, press, say, status, words
 
 
 @pytest.fixture
@@ -136,3 +136,17 @@ def test_a_new_movie_under_the_old_name_gets_a_project_of_its_own(page, folder):
     assert (page.project.folder != first, page.project.is_corrected) == (True, False)
     assert np.array_equal(page.lineage.detections.movie[0], mirrored[0])
     assert is_rejected(ct.Project.open(first).lineage, cell)
+
+
+def test_a_detector_is_chosen_by_its_picture_or_by_pointing_at_a_cell(page):
+    go(page, "Detect")
+    detect, first = panel(page), page.lineage.table.iloc[0]
+    label = list(detect._suggestions._cards)[1].children[1].description
+    press(page, label)
+    assert detect.detector == list(detect._suggestions._cards.values())[1]
+    assert f"{detect.detector.diameter:.3g}" in label
+    enter(page, "Detector", "threshold")
+    enter(page, "Point at a cell", True)
+    say(detect.viewer, "click", point=[first["x"] + 0.5, first["y"] + 0.5], id=None)
+    assert "Chosen from that cell" in status(page)
+    assert detect.detector.diameter == pytest.approx(np.sqrt(4 * first["area"] / np.pi), rel=0.4)

@@ -47,6 +47,7 @@ def report_html(result: Lineage | Detections, settings: RunSettings) -> str:
         title=escape(source if cells.movie is None else cells.movie.name),
         kind="Tracking" if isinstance(result, Lineage) else "Detection",
         style=_resource("report.css"),
+        warnings=display.warnings_html(result),
         tiles="".join(f"<div><b>{count:,}</b>{name}</div>" for name, count in counts.items()),
         picture=display.picture_html(result, 560),
         facts="".join(f"<dt>{name}</dt><dd>{escape(text)}</dd>" for name, text in facts.items()),

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 import ipywidgets as w
 
 from ..panels.work import Panel, Work
-from ..parts.base import Advised, Text, button, on_choice, reveal
+from ..parts.base import Advised, Text, button, on_choice, reveal, row
 from ..parts.folder import Folder
 from .page import TopBar, asked_for
 
@@ -35,6 +35,9 @@ class Track(Advised, w.VBox):
         self._title = Text(style="ct-title ct-grow")
         self._track = button("Track", guard(self._run), "Find the cells and link them", style="ct-primary")
         self._top = TopBar("track", self._steps, self._track, self._title)
+        self._warnings = Text(style="ct-grow")
+        self._remedy = button("Check the detection →", guard(lambda: self._go("Detect")))
+        self._banner = row(self._warnings, self._remedy, style="ct-banner ct-hidden")
         on_choice(self._steps, guard(self._turn))
         work.observe(guard(lambda _: self._describe()), "state")
         self._show("Open")
@@ -91,7 +94,7 @@ class Track(Advised, w.VBox):
         if step not in self._panels:
             self._panels[step] = getattr(import_module("..", __package__), _STEPS[step])(self._work)
             reveal(self._panels[step], False)
-            self.children = [self._top, *self._panels.values(), self._work.status]
+            self.children = [self._top, self._banner, *self._panels.values(), self._work.status]
         left, panel = self._panels[self._step], self._panels[step]
         self._step = step
         for other in self._panels.values():
@@ -107,6 +110,10 @@ class Track(Advised, w.VBox):
             return
         if self._step in _NEED_TRACKS and not state.lineage:
             self._go("Open")
+        warnings = state.lineage.report.warnings if state.lineage else ()
+        self._warnings.say(" ".join(["Do not trust these tracks.", *warnings]))
+        reveal(self._banner, warnings)
+        reveal(self._remedy, self._step != "Detect")
         place = state.project.folder if state.project else state.settings.input
         name = self._folder.name_of(place) if place else ""
         self._title.say(f"{state.name} · saved in {name}" if state.project else state.name)

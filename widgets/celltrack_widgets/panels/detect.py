@@ -3,15 +3,19 @@
 from typing import Any
 
 import ipywidgets as w
+import numpy as np
 
-from celltrack_nb import Detections, Movie, Settings
+from celltrack_nb import Detections, InputError, Movie, Settings
 from celltrack_nb.detection.base import Detector
+from celltrack_nb.detection.choice import Candidate, candidate_at
+from celltrack_nb.filters.base import Placement
 
 from ..parts.base import Text, column, heading, hint, on_choice, reveal
 from ..parts.form import Picker
 from ..viewer.viewer import Position
 from .filters import FilterList
 from .preview import FramePreview, Preview
+from .suggestions import Suggestions
 from .teaching import Brush, Examples
 from .work import Panel, side
 
@@ -32,7 +36,10 @@ class Detect(Panel):
         self._glimpse: FramePreview | None = None
         self._data: Any = None
         self._asked: tuple[Any, ...] = ()
+        self._is_previewing = False
         self._picker = Picker(Detector, guard(lambda step: work.configure(detector=step)))
+        self._suggestions = Suggestions(self._status, lambda step: work.configure(detector=step))
+        reveal(self._suggestions, False)
         self._filters = FilterList(guard(lambda steps: work.configure(filters=steps)))
         self._brush, self._examples = Brush(work, guard(self._draw)), Examples(work, guard(self._refresh))
         about_filters = hint("Most movies need none. They change what the detector sees, never your file.")
@@ -60,7 +67,7 @@ class Detect(Panel):
                     )
                 ],
             ),
-            column(self.viewer, style="ct-grow"),
+            column(self.viewer, self._suggestions, style="ct-grow"),
         )
 
     @property
@@ -99,8 +106,8 @@ class Detect(Panel):
             self._tabs.options = offered
         origin = "your masks" if settings.masks else "the input"
         self._given.say("" if self._detects else f"The cells come from {origin}, so no detector is needed.")
-        self._draw()
         self._look()
+        self._draw()
 
     def _look(self) -> None:
         """Start a preview, unless the last one is of the same thing."""
@@ -109,13 +116,13 @@ class Detect(Panel):
         preview, classifier = self._preview, self.settings.classifier
         frame = self.viewer.frame if preview.filtered else 0
         if (preview, frame, classifier) != self._asked:
-            self._asked = preview, frame, classifier
+            self._asked, self._is_previewing = (preview, frame, classifier), True
             self._status.run(
                 "Previewing", lambda: preview.glimpse(frame, classifier), self._arrive, preview="detect"
             )
 
     def _arrive(self, glimpse: FramePreview) -> None:
-        self._glimpse = glimpse
+        self._glimpse, self._is_previewing = glimpse, False
         report = None if glimpse.cells is None else glimpse.cells.report
         self._picker.suggest(report.estimates if report else {})
         self._notes.say(*(report.notes if report and self._detects else ()))
@@ -140,6 +147,11 @@ class Detect(Panel):
         viewer._brush = self._brush.tip if self._paints and not marking else {}
         if self._paints and viewer._scene.ndim == 3:
             viewer.mode = "slice"
+        # The brush and the marks need the room, and the preview comes first.
+        filtered = self._preview.filtered if self._preview and glimpse else None
+        offers = filtered and self._detects and not self._paints and not marking
+        if not self._is_previewing or not offers:
+            self._suggestions.show(filtered.movie if filtered and offers else None, self.detector)
 
     def _paint(self, points: list[Position]) -> None:
         assert self._preview and self._preview.filtered
@@ -147,7 +159,23 @@ class Detect(Panel):
             self._brush.paint(self._preview.filtered.plain, self.viewer.frame, points)
 
     def _click(self, position: Position, cell: int | None) -> None:
-        if self._tabs.value != "Debris":
+        if self._suggestions.pointing.value and self._tabs.value != "Debris":
+            self._point_at(position)
+        elif self._tabs.value != "Debris":
             self.viewer._pick(position, cell)
         elif cell is not None and self._glimpse and self._glimpse.cells is not None:
             self._examples.mark(self._glimpse.cells, cell)
+
+    def _point_at(self, position: Position) -> None:
+        assert self._preview and self._preview.filtered
+        filtered = self._preview.filtered
+        if (frame := filtered.own_frame(self.viewer.frame)) is None:
+            raise InputError("This frame is cropped away; point at a cell in another.")
+        point = np.subtract(position, Placement.of(filtered.movie, filtered.original).origin(frame))
+
+        def chosen(candidate: Candidate) -> None:
+            self._suggestions.pointing.value = False
+            self._work.configure(detector=candidate.detector)
+            self._status.note(f"Chosen from that cell: {candidate.label}.")
+
+        self._status.run("Looking at that cell", lambda: candidate_at(filtered.movie, frame, point), chosen)

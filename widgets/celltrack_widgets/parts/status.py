@@ -26,6 +26,7 @@ class _Job:
     work: Callable[[], Any]
     done: Callable[[Any], Any] | None
     preview: str
+    yields: bool
     stop: threading.Event = field(default_factory=threading.Event)
     ended: bool = False
 
@@ -72,18 +73,20 @@ class Status(Scripted):
         done: Callable[[Any], Any] | None = None,
         *,
         preview: str = "",
+        yields: bool = False,
     ) -> None:
         """Call `work()` in the background once the earlier jobs have ended, then `done(result)`.
 
-        `work` must leave the page alone. A job that names a `preview` gives way to the next of that name.
+        `work` must leave the page alone. A job that names a `preview` gives way to the next of that name,
+        and if it `yields`, to any other.
         """
         with self._turn:
             for job in self._jobs:
-                if preview and job.preview == preview:
+                if job.yields or (preview and job.preview == preview):
                     job.stop.set()
             if not preview or self._message.get("preview") == preview:
                 self._message = {}
-            self._jobs.append(_Job(title, work, done, preview))
+            self._jobs.append(_Job(title, work, done, preview, yields))
             if self._idle.is_set():
                 self._idle.clear()
                 self._show()
