@@ -226,7 +226,6 @@ def test_a_failed_run_shows_a_banner_that_leads_to_a_better_detector(app, screen
     expect(screen.seen(".ct-suggestion.ct-on")).to_have_count(1)
     screen.settle()
     screen.expect_to_fit()
-    screen.page.screenshot(path="/work/scratch/detect.png")
     screen.press("Track again")
     screen.expect_step("Results")
     expect(screen.text("Do not trust these tracks")).to_be_hidden()

@@ -17,7 +17,7 @@ from celltrack_nb.detection.choice import Candidate, candidates
 from ..parts.base import ORANGE, Text, button, column, hint, reveal, row
 from ..parts.status import Status
 
-_SIDE = 240  # pixels of a picture
+_SIDE = 160  # pixels of a picture
 _CELLS_ACROSS = 7  # enough to judge by, and few enough to see each outline
 
 
@@ -85,9 +85,7 @@ class Suggestions(w.HBox):
         self._chosen: Detector | None = None
         self.pointing = w.ToggleButton(description="Point at a cell", tooltip="Then click one in the movie")
         self._pictures, self._about = row(style="ct-grow ct-suggestions"), hint()
-        intro = column(
-            Text("Other ways to see it", "ct-heading"), self._about, self.pointing, style="ct-intro"
-        )
+        intro = column(Text("Suggestions", "ct-heading"), self._about, self.pointing, style="ct-intro")
         super().__init__([intro, self._pictures], _dom_classes=["ct-row", "ct-card", "ct-strip"])
 
     def show(self, movie: Movie | None, chosen: Detector) -> None:
@@ -111,9 +109,9 @@ class Suggestions(w.HBox):
         for candidate, count, png in pictures:
             pick = button(candidate.label, self._status.guard(partial(self._choose, candidate.detector)))
             image = w.Image(value=png, format="png")
-            self._cards[column(image, pick, hint(f"{count:,} cells"), style="ct-suggestion")] = (
-                candidate.detector
-            )
+            self._cards[
+                column(image, pick, hint(f"{count:,} cell{'s' * (count != 1)}"), style="ct-suggestion")
+            ] = candidate.detector
         self._pictures.children = list(self._cards)
         self._about.say("Click the picture whose outlines fit best." if pictures else "No cells stand out.")
         self._mark()
