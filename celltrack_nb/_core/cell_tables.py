@@ -1,20 +1,43 @@
 """A lineage as one table in physical units, which every measurement and figure starts from."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .errors import InputError
 from .lineage import Lineage
+from .units import SECONDS, feature_units, time_scaled
 
 Data = Lineage | Sequence[Lineage] | Mapping[str, Lineage | Sequence[Lineage]]
 """One movie, several, or several under each condition."""
+
+# How long a movie may last in each unit before its axes are easier to read in a larger one.
+_LONGEST = {"µs": 10_000, "ms": 10_000, "s": 600, "min": 3000}
 
 
 def need_lineage(given: object) -> None:
     if not isinstance(given, Lineage):
         raise InputError(f"This needs a lineage, as from track() or link(), not a {type(given).__name__}.")
+
+
+def in_handy_time(data: Data) -> Data:
+    """For figures: with a first movie of 27,000 s in hours. Measurements convert the others to its unit."""
+    if isinstance(data, Mapping) and data:
+        name = next(iter(data))
+        return {**data, name: in_handy_time(data[name])}  # type: ignore[dict-item]
+    if isinstance(data, list | tuple) and data:
+        return [in_handy_time(data[0]), *data[1:]]  # type: ignore[list-item]
+    if not isinstance(data, Lineage) or not len(data.detections):
+        return data
+    cells, own = data.detections, data.calibration
+    lasts = float(own.elapsed(cells.frames[0], cells.last_frame))
+    if lasts < _LONGEST.get(own.time_unit, np.inf):
+        return data
+    factors = {unit: SECONDS[own.time_unit] / SECONDS[unit] for unit in ("h", "min", "s")}
+    unit = next((unit for unit, factor in factors.items() if lasts * factor >= 2), "s")
+    return replace(data, detections=cells.with_calibration(time_scaled(own, factors[unit], unit)))
 
 
 def cell_table(lineage: Lineage) -> pd.DataFrame:
@@ -27,21 +50,36 @@ def cell_table(lineage: Lineage) -> pd.DataFrame:
     cells[lineage.detections.axes] = lineage.detections.positions[lineage.kept]
     previous = lineage.previous[lineage.kept]
     return cells.assign(
-        time=cells["frame"] * lineage.calibration.interval,
+        time=lineage.calibration.times(cells["frame"]),
         before=np.where(previous >= 0, np.cumsum(lineage.kept)[previous] - 1, -1),
-        continues=(previous >= 0) & (lineage.n_children[previous] == 1),
+        continues=lineage.continues[lineage.kept],
     )
 
 
-def measured_cells(lineage: Lineage) -> pd.DataFrame:
-    """`cell_table` without the rows that `fill_gaps` made up, which are no evidence of anything."""
+def measured_cells(lineage: Lineage, *, with_stage: bool = False) -> pd.DataFrame:
+    """`cell_table` without the rows that `fill_gaps` made up, which are no evidence of anything, and
+    without the stage's motion if the drift filter has registered it."""
     cells, real = cell_table(lineage), ~is_interpolated(lineage.table)
+    if not with_stage:
+        cells[lineage.detections.axes] -= stage_drift(lineage)
     if real.all():
         return cells
     before = seen_ancestors(cells["before"].to_numpy(), real)
     cells = cells[real].reset_index(drop=True)
     track = cells["track"].to_numpy()
     return cells.assign(before=before, continues=(before >= 0) & (track[before] == track))
+
+
+def stage_drift(lineage: Lineage) -> np.ndarray:
+    """For each row of the table, how far the drift filter found its frame to have moved."""
+    cells = lineage.detections
+    columns = [f"drift_{axis}" for axis in cells.axes]
+    known = cells.table.filter(columns).select_dtypes("number").dropna()
+    if list(known) != columns or not len(known):
+        return np.zeros((lineage.kept.sum(), len(columns)))
+    # By frame, since a cell that was added in review has no value of its own.
+    drift = [np.interp(cells.frames[lineage.kept], cells.frames[known.index], known[name]) for name in known]
+    return np.transpose(drift) * cells.calibration.scale(len(columns))
 
 
 def is_interpolated(table: pd.DataFrame) -> np.ndarray:
@@ -59,9 +97,9 @@ def seen_ancestors(previous: np.ndarray, seen: np.ndarray) -> np.ndarray:
 
 
 def frame_range(lineage: Lineage) -> np.ndarray:
-    """Every frame from the first detection to the last, empty ones too."""
-    frames = lineage.detections.frames
-    return np.arange(frames[0], frames[-1] + 1) if len(frames) else frames
+    """Every frame from the first detection to the movie's end, empty ones too."""
+    cells = lineage.detections
+    return np.arange(cells.frames[0], cells.last_frame + 1, cells.stride) if len(cells) else cells.frames
 
 
 def life_table(lineage: Lineage) -> pd.DataFrame:
@@ -113,6 +151,5 @@ def numeric_feature(lineage: Lineage, name: str, also: tuple[str, ...] = ()) -> 
 
 def feature_unit(lineage: Lineage, name: str) -> str:
     """The unit of a feature that the detectors measure; empty for any other."""
-    power = "³" if len(lineage.detections.axes) == 3 else "²"
-    units = {"area": lineage.calibration.length_unit + power, "intensity": "a.u.", "total_intensity": "a.u."}
-    return units.get(name, "")
+    units = feature_units(lineage.detections.table, lineage.calibration.length_unit)
+    return (units | {"intensity": "a.u.", "total_intensity": "a.u."}).get(name, "")

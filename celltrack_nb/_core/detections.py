@@ -11,9 +11,14 @@ from .calibration import Calibration
 from .errors import InputError
 from .masks import Masks
 from .movie import Movie
-from .steps import Report
+from .steps import Estimate, Report
+from .unit_columns import with_units, without_units
+from .units import rescaled
 
 LINEAGE_COLUMNS = ("previous_id", "track", "parent_track", "lineage", "confidence")
+_MISSES_IN_STEP = 8  # a lone cell may be missed this often at even steps by chance
+WATCHED = "watched_frames"
+"""The estimate that gives the first and last frame in which cells were sought, if no movie does."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -40,8 +45,9 @@ class Detections:
         movie: Movie | None = None,
         report: Report | None = None,
     ) -> None:
-        table = _tidy(table)
-        calibration = calibration or (movie.calibration if movie else Calibration())
+        table, stated = without_units(table)
+        table = _tidy(rescaled(table, stated, calibration) if stated and calibration else table)
+        calibration = calibration or stated or (movie.calibration if movie else Calibration())
         calibration = replace(calibration, spacing=tuple(calibration.scale(3 if "z" in table else 2)))
         vars(self).update(
             _table=table, calibration=calibration, masks=masks, movie=movie, report=report or Report()
@@ -60,6 +66,12 @@ class Detections:
     def features(self) -> list[str]:
         """The names of the columns after the coordinates."""
         return list(self._table.columns[2 + len(self.axes) :])
+
+    @property
+    def position_unit(self) -> str:
+        """The unit of the table's coordinates, which are pixels unless a file gave them scaled."""
+        in_pixels = self.movie or self.masks or set(self.calibration.spacing) != {1}
+        return "px" if in_pixels else self.calibration.length_unit
 
     @property
     def ids(self) -> np.ndarray:
@@ -85,6 +97,21 @@ class Detections:
         return {frame: slice(bounds[i], bounds[i + 1]) for i, frame in enumerate(frames.tolist())}
 
     @cached_property
+    def stride(self) -> int:
+        """The step between frames that follow each other: 10 if they are numbered 0, 10, 20."""
+        stride = frame_stride(self.frames) if len(self.frame_rows) > 2 else 1
+        return stride if len(self) * (stride - 1) > _MISSES_IN_STEP else 1
+
+    @property
+    def last_frame(self) -> int:
+        """The last frame that was looked at, which may hold no detection."""
+        if WATCHED in self.report.estimates:
+            ends = [self.report.estimates[WATCHED].value[1]]
+        else:
+            ends = [len(self.movie) - 1] if self.movie else list(self.masks.runs if self.masks else ())
+        return int(max([*self.frames[-1:], *ends], default=0))
+
+    @cached_property
     def _id_index(self) -> pd.Index:
         return pd.Index(self.ids)
 
@@ -98,6 +125,12 @@ class Detections:
             table, self.calibration, masks=self.masks, movie=self.movie, report=report or self.report
         )
 
+    def with_calibration(self, calibration: Calibration) -> "Detections":
+        """The same cells under another calibration, which their sizes follow."""
+        movie = self.movie and replace(self.movie, calibration=calibration)
+        table = rescaled(self.table, self.calibration, calibration)
+        return Detections(table, calibration, masks=self.masks, movie=movie, report=self.report)
+
     def __len__(self) -> int:
         return len(self._table)
 
@@ -106,6 +139,15 @@ class Detections:
 
     def _repr_html_(self) -> str:
         return hooks.summary_html(self)
+
+
+def exported(table: pd.DataFrame, cells: Detections) -> pd.DataFrame:
+    """Some rows of these cells as they are written to a file: with their time and units."""
+    return with_units(table, cells.calibration, cells.position_unit)
+
+
+def watched(first: int, last: int) -> dict[str, Estimate]:
+    return {WATCHED: Estimate((first, last), "The first and the last frame in which cells were sought.")}
 
 
 def frame_stride(frames: np.ndarray) -> int:

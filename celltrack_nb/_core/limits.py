@@ -1,5 +1,8 @@
 """Bounds far above real use. A file beyond one is refused from its header, before memory is spent on it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from .errors import InputError
 
 FRAME_PIXELS = 2**33
@@ -22,7 +25,13 @@ MASK_FILES = 100_000
 
 def check(amount: float, limit: int, what: str, name: object) -> None:
     if amount > limit:
-        raise InputError(
-            f"{name}: {amount:,.0f} {what} is beyond the limit of {limit:,}; "
-            "if the file is not damaged, crop or split it."
-        )
+        raise InputError(f"{name}: {amount:,.0f} {what} is beyond the limit of {limit:,}; crop or split it.")
+
+
+@contextmanager
+def in_memory(name: object) -> Iterator[None]:
+    """A file within the limits may still be too large for this machine, which is no damage."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{name} does not fit into this machine's memory; crop or split it.") from None

@@ -35,6 +35,8 @@ class Lineage:
     """Another tool's result, which may give a mother more than two daughters."""
     merges: tuple[tuple[int, int], ...] = ()
     """An imported result's further links (earlier id, later id) into a row that already has one."""
+    lone_daughters: tuple[int, ...] = ()
+    """The ids that begin a daughter's track although her sister was not followed."""
 
     def __post_init__(self) -> None:
         for name, dtype in (("previous", np.int64), ("kept", bool), ("confidence", float)):
@@ -100,6 +102,13 @@ class Lineage:
             )
         return cls(detections, previous, kept, report or Report(), confidence, imported, merges)
 
+    def on(self, cells: Detections) -> "Lineage":
+        """The same links between the same ids, whose rows have other coordinates or features."""
+        old = self.detections.rows_of(cells.ids)
+        previous = np.append(cells.rows_of(self.detections.ids), -1)[self.previous[old]]
+        confidence = None if self.confidence is None else self.confidence[old]
+        return replace(self, detections=cells, previous=previous, kept=self.kept[old], confidence=confidence)
+
     def with_report(self, report: Report) -> "Lineage":
         return replace(self, report=report)
 
@@ -118,16 +127,27 @@ class Lineage:
         """How many links leave each row: 2 for a mother."""
         return np.bincount(self.previous[self.previous >= 0], minlength=len(self.previous))
 
+    @cached_property
+    def divides(self) -> np.ndarray:
+        """Whether each row is a mother's last."""
+        lone = self.previous[np.isin(self.detections.ids, self.lone_daughters)]
+        return (self.n_children > 1) | np.isin(np.arange(len(self.previous)), lone)
+
+    @property
+    def continues(self) -> np.ndarray:
+        """Whether each row's link is from the same cell, and not from its mother."""
+        return (self.previous >= 0) & ~self.divides[self.previous]
+
     @property
     def table(self) -> pd.DataFrame:
-        """The rows of tracks.csv: `id, frame, z?, y, x, previous_id, track, parent_track, lineage,
-        confidence`, then the features. A track is an unbranched stretch, and may have gaps."""
+        """The rows of tracks.csv without time and units: `id, frame, z?, y, x, previous_id, track,
+        parent_track, lineage, confidence`, then the features. A track is one cell, and may have gaps."""
         return self._table.copy(deep=False)
 
     @cached_property
     def _table(self) -> pd.DataFrame:
         rows, linked = np.arange(len(self.previous)), self.previous >= 0
-        continues = linked & (self.n_children[self.previous] == 1)
+        continues = self.continues
         start = roots(np.where(continues, self.previous, rows))
         track = np.cumsum(self.kept & ~continues)[start]
         mother = self.previous[start]
@@ -167,10 +187,10 @@ class Lineage:
         return {
             "detections": int(self.kept.sum()),
             "links": len(target),
-            "tracks": families + int((self.n_children[source] > 1).sum()),
-            "divisions": int((self.n_children > 1).sum()),
+            "tracks": families + int(self.divides[source].sum()),
+            "divisions": int(self.divides.sum()),
             "families": families,
-            "gaps": int((frames[target] - frames[source] > 1).sum()),
+            "gaps": int((frames[target] - frames[source] > self.detections.stride).sum()),
             "rejected": int((~self.kept).sum()),
         }
 

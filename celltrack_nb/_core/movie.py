@@ -32,6 +32,12 @@ class Movie:
     """The source's axes as they were understood, such as TZCYX."""
     notes: tuple[str, ...] = ()
     """What was assumed in reading it, in plain words."""
+    channel_names: tuple[str, ...] = ()
+    """One for each channel, if the source names them."""
+    names: str = ""
+    """How the names of its files were understood, as a pattern such as "{well}_t{time}.tif"."""
+    position: int = 0
+    """Which of the source's positions it shows."""
 
     def __post_init__(self) -> None:
         if len(self.frame_shape) not in (2, 3):
@@ -39,6 +45,8 @@ class Movie:
         if self.n_frames < 1 or min(self.frame_shape) < 1:
             raise InputError(f"{self.name} holds no pixels.")
         self._check_channel(self.channel)
+        if len(self.channel_names) != self.n_channels:
+            object.__setattr__(self, "channel_names", ())
         spacing = tuple(self.calibration.scale(self.ndim))
         object.__setattr__(self, "calibration", replace(self.calibration, spacing=spacing))
 
@@ -59,6 +67,11 @@ class Movie:
     def ndim(self) -> int:
         """The number of space axes: 2 or 3."""
         return len(self.frame_shape)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The time of each frame, in the calibration's unit."""
+        return self.calibration.times(np.arange(self.n_frames))
 
     def frame(self, index: int, channel: int | None = None) -> np.ndarray:
         """One frame, in the movie's chosen channel unless another is named."""
@@ -93,6 +106,7 @@ class Movie:
     def __repr__(self) -> str:
         size = " × ".join(map(str, self.frame_shape))
         channels = f", channel {self.channel} of {self.n_channels}" if self.n_channels > 1 else ""
+        channels += f" ({self.channel_names[self.channel]})" if channels and self.channel_names else ""
         return f"<Movie {self.name!r}: {self.n_frames} frames of {size}{channels}; {self.calibration}>"
 
 

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import pandas as pd
 
 from .calibration import Calibration
 from .errors import InputError
@@ -13,10 +15,15 @@ AxisStep = tuple[float, str]
 
 MICROMETRES = {"Å": 1e-4, "nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
 SECONDS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+SOME_TIME = "time unit"
+"""The unit of times that a table gives without naming one."""
+
+# The power of length in each measured column. An area has as many as the frame has axes.
+_POWERS = {"area": None, "radius": 1}
 
 # The first spelling of each is the one in OME-Zarr and GEFF.
 _SPELLINGS = {
-    "px": "pixel px pix voxel",
+    "px": "pixel px pix pxl voxel",
     "Å": "angstrom å",
     "nm": "nanometer nm nanometre",
     "µm": "micrometer μm um micron micrometre \\u00b5m âμm \ufffdm",
@@ -48,6 +55,41 @@ def conversion(unit: str, wanted: str) -> float | None:
         if {unit, wanted} <= sizes.keys():
             return sizes[unit] / sizes[wanted]
     return 1.0 if unit == wanted else None
+
+
+def feature_powers(table: pd.DataFrame) -> dict[str, int]:
+    """The power of length in each column that is measured in calibrated units."""
+    ndim = 3 if "z" in table else 2
+    measured = [name for name in _POWERS if name in table and table[name].dtype.kind in "iuf"]
+    return {name: _POWERS[name] or ndim for name in measured}
+
+
+def feature_units(table: pd.DataFrame, length_unit: str) -> dict[str, str]:
+    return {name: length_unit + " ²³"[power - 1].strip() for name, power in feature_powers(table).items()}
+
+
+def rescaled(table: pd.DataFrame, old: Calibration, new: Calibration) -> pd.DataFrame:
+    """The table with its sizes as they would have been measured under the new calibration."""
+    ndim = 3 if "z" in table else 2
+    ratio = new.scale(ndim) / old.scale(ndim)
+    if (ratio == 1).all():
+        return table
+    factors = {1: math.sqrt(ratio[-2:].prod()), ndim: ratio.prod()}
+    return table.assign(**{name: table[name] * factors[n] for name, n in feature_powers(table).items()})
+
+
+def time_scaled(calibration: Calibration, factor: float, unit: str) -> Calibration:
+    stamps = tuple((frame, time * factor) for frame, time in calibration.stamps)
+    return replace(calibration, interval=_times(calibration.interval, factor), time_unit=unit, stamps=stamps)
+
+
+def uneven_note(calibration: Calibration) -> list[str]:
+    if not (steps := calibration.uneven):
+        return []
+    return [
+        f"The frames are unevenly spaced, {steps[0]:.4g} to {steps[1]:.4g} {calibration.time_unit} apart; "
+        "each has its own time."
+    ]
 
 
 def is_unit(word: str) -> bool:
@@ -97,33 +139,61 @@ class Given:
 
     def over(self, found: Calibration, ndim: int) -> tuple[Calibration, list[str]]:
         """Bare numbers are in the file's units, or else µm and seconds. The file's are converted to ours."""
-        spacing = tuple(_converted(size, found.length_unit, self.length_unit) for size in found.scale(ndim))
-        interval = _converted(found.interval, found.time_unit, self.time_unit)
-        length_unit, time_unit, notes = found.length_unit, found.time_unit, []
+        notes: list[str] = []
+        spacing, length_unit = self._lengths(found, ndim, notes)
+        return replace(self._timed(found, notes), spacing=spacing, length_unit=length_unit), notes
+
+    def _lengths(self, found: Calibration, ndim: int, notes: list[str]) -> tuple[tuple[float, ...], str]:
+        own, wanted, steps = found.length_unit, symbol(self.length_unit), found.scale(ndim)
+        ratio = conversion(own, wanted or own)
+        if ratio is None and self.spacing is None:
+            if wanted == "px":
+                ratio = 1 / steps[-1]
+            elif own in MICROMETRES or (own == "px" and steps[-1] == 1):
+                notes.append(_unconverted("lengths", own, wanted, "pixel size"))
+                wanted = own
+        spacing = tuple(_times(size, ratio or 1) for size in steps)
         if self.spacing is not None:
             sizes = _numbers(self.spacing, "spacing")
             sizes = Calibration(sizes * 2 if len(sizes) == 1 else sizes).spacing
-            keeps_z = length_unit != "px" and spacing[0] != spacing[-2]
+            keeps_z = own != "px" and spacing[0] != spacing[-2]
             if len(sizes) < ndim and not keeps_z:
                 notes.append("No z step was given, so it was taken to equal the pixel size.")
             if len(sizes) > ndim:
                 notes.append("The z step was not used, since the data were read as 2D.")
             spacing = (spacing[0] if keeps_z else sizes[0], *sizes)[-ndim:]
-            if length_unit == "px" and sizes[-1] != 1 and not self.length_unit:
-                length_unit = "µm"
+            if own == "px" and sizes[-1] != 1 and not wanted:
+                wanted = "µm"
                 notes.append("The spacing was taken to be in µm.")
-        if self.interval is not None:
-            interval = _numbers([self.interval], "frame interval")[0]
-            if time_unit == "frame" and interval != 1 and not self.time_unit:
-                time_unit = "s"
-                notes.append("The frame interval was taken to be in seconds.")
-        units = symbol(self.length_unit) or length_unit, symbol(self.time_unit) or time_unit
-        return Calibration(spacing, interval, *units), notes
+        return spacing, wanted or own
+
+    def _timed(self, found: Calibration, notes: list[str]) -> Calibration:
+        own, wanted = found.time_unit, symbol(self.time_unit)
+        if self.interval is None:
+            ratio = conversion(own, wanted or own)
+            if ratio is None and wanted == "frame":
+                return replace(found, interval=1, time_unit=wanted, stamps=())
+            if ratio is None and (own in SECONDS or (own == "frame" and found.interval == 1)):
+                notes.append(_unconverted("times", own, wanted, "frame interval"))
+                return found
+            return time_scaled(found, ratio or 1, wanted or own)
+        interval = Calibration(interval=_numbers([self.interval], "frame interval")[0]).interval
+        if own == "frame" and interval != 1 and not wanted:
+            wanted = "s"
+            notes.append("The frame interval was taken to be in seconds.")
+        if own == "frame":  # its stamps only count the frames that were skipped
+            return replace(time_scaled(found, interval / found.interval, wanted or own), interval=interval)
+        if found.uneven:
+            notes.append("The given interval replaces uneven time stamps; leave it out to use those.")
+        return replace(found, interval=interval, time_unit=wanted or own, stamps=())
 
 
-def _converted(size: float, unit: str, wanted: str | None) -> float:
-    ratio = conversion(unit, wanted or unit) or 1
-    return size if ratio == 1 else float(f"{size * ratio:.12g}")
+def _unconverted(what: str, own: str, wanted: str, scale: str) -> str:
+    return f"The {what} stay in {own}, since the {scale} is not known in {wanted}; give it with that unit."
+
+
+def _times(size: float, ratio: float) -> float:
+    return float(size if ratio == 1 else f"{size * ratio:.12g}")
 
 
 def _numbers(given: Any, name: str) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._core.detections import Detections
+from .._core.detections import Detections, exported
 from .._core.lineage import Lineage
 from .._core.masks import NO_RUNS
 from ..io import write_csv, write_labels
@@ -20,7 +20,9 @@ def write(folder: Path, result: Lineage | Detections, settings: RunSettings) -> 
     from .report import report_html
 
     for name, table in tables(result).items():
-        write_csv(table, folder / name)
+        write_csv(
+            exported(table, result.detections if isinstance(result, Lineage) else result), folder / name
+        )
     for name, image in mask_images(result):
         (folder / MASKS).mkdir(exist_ok=True)
         write_labels(folder / name, image, result.calibration)

@@ -26,7 +26,7 @@ DEMOS = {DEMO: 2, "demo:3d": 3}
 IN_MEMORY = "<in memory>"
 """Stands for masks that came from no file, and so cannot be read again."""
 NO_PATHS = (*DEMOS, IN_MEMORY)
-READING = ("axes", "channel", "position", "spacing", "interval", "length_unit", "time_unit")
+READING = ("axes", "channel", "position", "spacing", "interval", "length_unit", "time_unit", "names")
 """The settings that are options of `read_movie`."""
 _MAX_BYTES = 2**28
 _PATHS = {"path": "input", "masks": "masks"}

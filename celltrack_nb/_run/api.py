@@ -84,6 +84,7 @@ def track(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: Any = None,
+    names: str | None = None,
 ) -> Lineage:
     """Track a movie, masks, a table or a project, on disk or in memory; with nothing, the simulated demo.
 

@@ -1,7 +1,9 @@
 """From what the user gave to a movie or a table, and back to the settings that would open it again."""
 
 import os
-from dataclasses import asdict, replace
+import re
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -44,15 +46,10 @@ def open_data(settings: Settings, data: Any = None) -> Movie | Detections:
         if Given(**given) == Given():
             return cells
         calibration, notes = Given(**given).over(cells.calibration, len(cells.axes))
-        if calibration == cells.calibration:
+        if calibration == cells.calibration and not notes:
             return cells
-        return Detections(
-            cells.table,
-            calibration,
-            masks=cells.masks,
-            movie=None if cells.movie is None else replace(cells.movie, calibration=calibration),
-            report=replace(cells.report, notes=(*cells.report.notes, *notes)),
-        )
+        cells = cells.with_calibration(calibration)
+        return cells.with_table(cells.table, replace(cells.report, notes=(*cells.report.notes, *notes)))
     return open_movie(settings, data)
 
 
@@ -86,13 +83,23 @@ def open_masks(source: Any, movie: Movie, position: int | None) -> Movie:
     """Label images for a movie. Their axes are the movie's, and so is their position if they have several."""
     if isinstance(source, str) and source == IN_MEMORY:
         raise InputError("The masks of this run were given in memory; give them again, or name a detector.")
-    position = position if position and io.count_positions(source) > 1 else None
-    masks = io.read_movie(source, position=position)
+    try:
+        names, count = None, io.count_positions(source)
+    except InputError as error:
+        if not (movie.names and is_path(source)):
+            raise
+        try:  # masks are often named as their images are
+            names = re.sub(r"\.\w+$", "", movie.names) + "*"
+            count = io.count_positions(source, names=names)
+        except InputError:
+            raise error from None
+    position = (position or movie.position or None) if count > 1 else None
+    masks = io.read_movie(source, position=position, names=names)
     if (len(masks), masks.frame_shape) != (len(movie), movie.frame_shape) and not isinstance(source, Movie):
         wanted = "TZYX" if movie.ndim == 3 else "TYX"
         for axes in dict.fromkeys(("".join(a for a in movie.axes if a in "TZYX"), wanted, wanted[1:])):
             try:
-                other = io.read_movie(source, axes=axes, position=position)
+                other = io.read_movie(source, axes=axes, position=position, names=names)
             except InputError:
                 continue
             if (len(other), other.frame_shape) == (len(movie), movie.frame_shape):
@@ -141,10 +148,9 @@ def naming(settings: Settings, movie: Movie | None) -> Settings:
     demo = next((name for name, ndim in DEMOS.items() if ndim == movie.ndim and "demo" in movie.name), None)
     if (path := movie.source or demo) is None:
         return settings
-    for axes in (None, movie.axes):
-        named = settings.with_settings(
-            input=path, axes=axes, channel=movie.channel if movie.n_channels > 1 else None
-        )
+    place = {"channel": movie.channel if movie.n_channels > 1 else None, "position": movie.position or None}
+    for axes, names in product((None, movie.axes), dict.fromkeys([None, movie.names or None])):
+        named = settings.with_settings(input=path, axes=axes, names=names, **place)
         try:
             again = open_movie(named)
         except InputError:
@@ -152,8 +158,13 @@ def naming(settings: Settings, movie: Movie | None) -> Settings:
         if len(again) == len(movie) and all(
             np.array_equal(again[t], movie[t], equal_nan=True) for t in (0, -1)
         ):
-            same = again.calibration == movie.calibration
-            return named if same else named.with_settings(**asdict(movie.calibration))
+            if again.calibration == movie.calibration:
+                return named
+            given = {name: getattr(movie.calibration, name) for name in _CALIBRATION}
+            # An interval would replace the file's time stamps.
+            stamped = named.with_settings(**given | {"interval": None})
+            keeps = movie.calibration.stamps and np.allclose(open_movie(stamped).times, movie.times)
+            return stamped if keeps else named.with_settings(**given)
     return settings
 
 

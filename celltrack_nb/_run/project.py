@@ -2,13 +2,13 @@
 
 import shutil
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from .._core import hooks
-from .._core.detections import Detections
+from .._core.detections import WATCHED, Detections, watched
 from .._core.errors import InputError
 from .._core.files import PathLike, existing
 from .._core.lineage import Lineage
@@ -85,6 +85,8 @@ class Project:
         project.settings = project.settings.with_settings(**paths)
         movie, missing, changed = movie_again(project._provenance)
         result = state.with_movie(project._result, movie)
+        if any(dict(step).get("last_frame") is not None for step in project._provenance.settings.filters):
+            result = _cropped_in_time(result)
         is_own = project.cells is inputs.as_detections(project._result)
         project._cells = inputs.as_detections(result) if is_own else state.with_movie(project.cells, movie)
         project._result, project._missing = result, project._missing + missing
@@ -211,6 +213,16 @@ class Project:
         )
 
 
+def _cropped_in_time(result: Any) -> Any:
+    """Format 1 did not record where a crop ended, and no cell may count as lost in the frames after it."""
+    if isinstance(result, Lineage):
+        return replace(result, detections=_cropped_in_time(result.detections))
+    if WATCHED in result.report.estimates or not len(result):
+        return result
+    estimates = {**result.report.estimates, **watched(*result.frames[[0, -1]].tolist())}
+    return result.with_table(result.table, replace(result.report, estimates=estimates))
+
+
 def detected_in(project: Project) -> Detected:
     return Detected(project._cells, project._provenance)
 
@@ -318,4 +330,5 @@ def _records(result: Lineage | Detections) -> dict[str, Any]:
         for role, report in reports.items()
         if report.estimates
     }
-    return {"calibration": asdict(result.calibration), "estimates": estimates}
+    calibration = {name: value for name, value in asdict(result.calibration).items() if value != ()}
+    return {"calibration": calibration, "estimates": estimates}

@@ -22,7 +22,7 @@ from .project import Project, carried_over, detected_in, write_project
 from .settings import Settings
 from .stages import find_cells, link_cells
 
-_FOR_PIXELS = ("masks", "axes", "channel", "filters", "detector")
+_FOR_PIXELS = ("masks", "axes", "names", "channel", "filters", "detector")
 _AFTER_PIXELS = ("classifier", "reasoner", "window")
 
 

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 
 from pydantic import Field
 
-from .. import detection, reasoners
+from .. import detection, io, reasoners
 from .._core.errors import InputError
 from .._core.steps import choices
 from .._project import settings_file
@@ -38,6 +38,7 @@ class Settings(Step):
     interval: float | None = setting(None, "The time from one frame to the next.", unit="time", gt=0)
     length_unit: str | None = setting(None, "The unit of the spacing.")
     time_unit: str | None = setting(None, "The unit of the interval.")
+    names: str | None = setting(None, "What the parts of a folder's file names count, as in {well}_t{time}.")
     filters: tuple[Filter, ...] = setting((), "What is done to the movie before detection, in order.")
     detector: Detector = Field(default_factory=lambda: detection.Auto(), description="Finds the cells.")
     classifier: Step | None = setting(None, "Tells cells from debris, from labelled examples.")
@@ -161,7 +162,7 @@ def _classifier(given: Any) -> Step:
 
 _COERCE: dict[str, Any] = {
     "input": _path,
-    "masks": _path,
+    "masks": lambda given: _path(io.masks_in(given) if given else given),
     "spacing": lambda given: (given, given) if isinstance(given, Real) else given,
     "filters": _filters,
     "detector": lambda given: as_step(Detector, given),

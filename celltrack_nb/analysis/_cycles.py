@@ -41,12 +41,12 @@ def median_cycle(curve: pd.DataFrame) -> float:
 
 
 def cycles_of(lineage: Lineage) -> pd.DataFrame:
-    lives, interval = life_table(lineage), lineage.calibration.interval
+    lives, clock = life_table(lineage), lineage.calibration
     born, divides = lives["generation"] > 0, lives["daughters"] > 0
     remains = lives["ends"].isin(frame_range(lineage)[-1:])
-    duration = (lives["ends"] + divides - lives["begins"]) * interval
+    duration = pd.Series(clock.elapsed(lives["begins"], lives["ends"] + divides))
     return lives[["track", "parent_track", "lineage", "generation"]].assign(
-        start=lives["begins"] * interval,
+        start=clock.times(lives["begins"]),
         duration=duration,
         cycle_time=duration.where(born & divides),
         censored=np.select([born & divides, divides, born], ["no", "birth", "division"], "both"),

@@ -6,7 +6,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._core.cell_tables import Data, frame_range, measured_cells, need_lineage
+from .._core.detections import Detections, watched
 from .._core.lineage import Lineage
+from ..steps import Report
 from ._study import Study
 
 _WEAK = 1e-8
@@ -30,21 +32,17 @@ def remove_drift(lineage: Lineage) -> Lineage:
     """
     need_lineage(lineage)
     shift = _drift_of(lineage).set_index("frame")
-    axes, table, rejected = lineage.detections.axes, lineage.table, lineage.rejected
-    for rows in (table, rejected):
-        rows[axes] -= shift.loc[rows["frame"], axes].to_numpy() / lineage.calibration.scale(len(axes))
-    return Lineage.from_table(
-        table,
-        lineage.calibration,
-        rejected=rejected,
-        report=lineage.report,
-        imported=lineage.imported,
-        merges=lineage.merges,
-    )
+    cells, axes = lineage.detections, lineage.detections.axes
+    table = cells.table.drop(columns=[f"drift_{axis}" for axis in axes], errors="ignore")
+    table[axes] -= shift.loc[cells.frames, axes].to_numpy() / lineage.calibration.scale(len(axes))
+    span = watched(int(cells.frames[0]), cells.last_frame) if len(cells) else {}
+    steady = Detections(table, cells.calibration, report=Report(estimates=span))
+    return lineage.on(steady)
 
 
 def _drift_of(lineage: Lineage) -> pd.DataFrame:
-    cells, axes, frames = measured_cells(lineage), lineage.detections.axes, frame_range(lineage)
+    cells, axes = measured_cells(lineage, with_stage=True), lineage.detections.axes
+    frames = frame_range(lineage)
     later = cells[cells["continues"]]
     earlier = cells.iloc[later["before"]]
     start, end = np.searchsorted(frames, earlier["frame"]), np.searchsorted(frames, later["frame"])
@@ -56,7 +54,7 @@ def _drift_of(lineage: Lineage) -> pd.DataFrame:
         normal = spans.T @ spans + _WEAK * neighbours.T @ neighbours
         shift[1:] = splu(normal.tocsc()).solve(spans.T @ (later[axes].to_numpy() - earlier[axes].to_numpy()))
     return pd.DataFrame(
-        {"frame": frames, "time": frames * lineage.calibration.interval}
+        {"frame": frames, "time": lineage.calibration.times(frames)}
         | dict(zip(axes, shift.T, strict=True))
         | {"links": np.bincount(end, minlength=len(frames))}
     )

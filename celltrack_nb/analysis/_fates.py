@@ -22,7 +22,7 @@ def fates(data: Data, *, start: int | None = None, end: int | None = None) -> pd
     """
     study = Study(data)
     table = study.each(partial(fates_of, start=start, end=end))
-    return study.finished(table, dict.fromkeys("zyx", study.length))
+    return study.finished(table, dict.fromkeys("zyx", study.length) | {"time": study.time})
 
 
 def frames_between(lineage: Lineage, start: int | None, end: int | None) -> tuple[int, int]:
@@ -34,7 +34,8 @@ def frames_between(lineage: Lineage, start: int | None, end: int | None) -> tupl
             f"Fates need a start and a later end among frames {frames[0]} to {frames[-1]}, "
             f"not {start} and {end}."
         )
-    return start, end
+    stride = lineage.detections.stride
+    return start - (start - frames[0]) % stride, end - (end - frames[0]) % stride
 
 
 def clones(lineage: Lineage, start: int) -> pd.DataFrame:
@@ -58,10 +59,12 @@ def fates_of(lineage: Lineage, start: int | None, end: int | None) -> pd.DataFra
         "divisions": (lives["daughters"] > 0) & (lives["ends"] < end),
         "descendants": _alive_in(lives, end),
     }
-    table = cells_in(lineage, lives, start)[["id", "track", "lineage", "frame", *lineage.detections.axes]]
+    columns = ["id", "track", "lineage", "frame", *lineage.detections.axes]
+    table = (cells := cells_in(lineage, lives, start))[columns]
     table = table.join(pd.DataFrame(events).groupby(lives["founder"]).sum(), on="track")
     return table.assign(
-        fate=np.select([table["divisions"] > 0, table["descendants"] > 0], FATES[:2], FATES[2])
+        fate=np.select([table["divisions"] > 0, table["descendants"] > 0], FATES[:2], FATES[2]),
+        time=cells["time"],
     )
 
 

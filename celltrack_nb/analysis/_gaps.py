@@ -25,19 +25,21 @@ def fill_gaps(lineage: Lineage) -> Lineage:
     for mothers_only in (True, False):
         later = np.flatnonzero(previous >= 0)
         if mothers_only:
-            later = later[lineage.n_children[previous[later]] > 1]
+            later = later[lineage.divides[previous[later]]]
         bridge = np.unique(previous[later] if mothers_only else later, return_inverse=True)[1]
         ends = pd.DataFrame(place[later]).groupby(bridge)
         goal = ends.mean().to_numpy(copy=True)
         goal[:, 0] = ends[0].min()
         origin = pd.Series(previous[later]).groupby(bridge).first().to_numpy()
-        missed = (goal[:, 0] - place[origin, 0]).astype(int) - 1
+        missed = (goal[:, 0] - place[origin, 0]).astype(int) // detections.stride - 1
 
         owner = np.repeat(np.arange(len(missed)), missed)
         count = np.arange(len(owner)) - (np.cumsum(missed) - missed)[owner] + 1
-        share = count / (missed[owner] + 1)
+        start, clock = place[origin[owner], 0], lineage.calibration
+        frames = start + count * detections.stride
+        share = clock.elapsed(start, frames) / clock.elapsed(start, goal[owner, 0])
         made = place[origin[owner]] + share[:, None] * (goal - place[origin])[owner]
-        made[:, 0] = made[:, 0].round()
+        made[:, 0] = frames
         previous[later] = np.where(missed > 0, len(place) + np.cumsum(missed) - 1, origin)[bridge]
         previous = np.append(
             previous, np.where(count == 1, origin[owner], len(place) + np.arange(len(made)) - 1)

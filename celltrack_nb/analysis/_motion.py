@@ -7,6 +7,8 @@ from .._core.cell_tables import Data, measured_cells
 from .._core.lineage import Lineage
 from ._study import Study
 
+_ALIKE = 0.1  # two moves take equally long if they differ by a smaller share, as with a camera's jitter
+
 
 def steps(data: Data) -> pd.DataFrame:
     """One row for each move of a cell from one detection to its next, `id`.
@@ -25,9 +27,15 @@ def motion(data: Data) -> pd.DataFrame:
 
     `displacement` runs from its first position to its last, `speed` is `path_length` over `duration`,
     `straightness` is `displacement` over `path_length`, and `turning` is the mean of its turning angles.
+    `start` is the time of its first detection.
     """
     study = Study(data)
-    units = {"duration": study.time, "path_length": study.length, "displacement": study.length}
+    units = {
+        "start": study.time,
+        "duration": study.time,
+        "path_length": study.length,
+        "displacement": study.length,
+    }
     units |= {"speed": study.speed, "max_speed": study.speed, "turning": "°"}
     return study.finished(study.each(motion_of), units)
 
@@ -36,18 +44,19 @@ def steps_of(lineage: Lineage) -> pd.DataFrame:
     cells, axes = measured_cells(lineage), lineage.detections.axes
     before, moves = cells["before"].to_numpy(), cells["continues"].to_numpy()
     place, frames = cells[axes].to_numpy(), cells["frame"].to_numpy()
-    step, elapsed = place - place[before], np.where(moves, frames - frames[before], np.nan)
+    step = place - place[before]
+    duration = np.where(moves, lineage.calibration.elapsed(frames[before], frames), np.nan)
+    alike = np.isclose(duration, duration[before], rtol=_ALIKE, atol=0)
     distance = np.linalg.norm(step, axis=1)
     heading = step / np.where(distance > 0, distance, np.nan)[:, None]
     # Unlike an arccosine, this form stays exact near 0° and 180°.
     apart, along = (np.linalg.norm(heading + sign * heading[before], axis=1) for sign in (-1, 1))
-    duration = elapsed * lineage.calibration.interval
     table = cells[["id", "track", "lineage", "frame", "time"]].assign(
         duration=duration,
         **{f"d{axis}": values for axis, values in zip(axes, step.T, strict=True)},
         distance=distance,
         speed=distance / duration,
-        turning=np.where(elapsed == elapsed[before], np.degrees(2 * np.arctan2(apart, along)), np.nan),
+        turning=np.where(alike, np.degrees(2 * np.arctan2(apart, along)), np.nan),
     )
     return table[moves]
 
@@ -65,4 +74,4 @@ def motion_of(lineage: Lineage) -> pd.DataFrame:
     table["max_speed"] = moves["speed"].max().reindex(table.index)
     table["straightness"] = (table["displacement"] / table["path_length"]).clip(upper=1)
     table["turning"] = moves["turning"].mean().reindex(table.index)
-    return table.reset_index()
+    return table.assign(start=cells["time"].first()).reset_index()

@@ -6,12 +6,17 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from .._core.cell_tables import Data, measured_cells
+from .._core.cell_tables import Data, frame_range, measured_cells
 from .._core.errors import InputError
 from .._core.lineage import Lineage
 from ..progress import checkpoint
 from ._fits import fit_lines, fit_powers
 from ._study import Study
+
+_COMMON = 0.1  # the share of frames that a rate must hold to set the lags, so that one stray stamp cannot
+_SAME_RATE = 0.25  # steps within this share of each other are one rate with jitter
+_FINEST = 12  # parts of the shortest step that are tried as a common step of all
+_SAME_LAG = 2e-3  # measured lags of different movies that agree to this share are pooled
 
 
 def msd(data: Data, *, max_lag: int = 100, min_length: int = 2, per_track: bool = False) -> pd.DataFrame:
@@ -20,7 +25,8 @@ def msd(data: Data, *, max_lag: int = 100, min_length: int = 2, per_track: bool 
     Every pair of detections of one track counts once, and no pair spans a division. `pairs` and `tracks`
     say what a value rests on; a lag without pairs has NaN. `sem` is the standard error, from the
     differences between tracks. With `per_track`, each track has a row for each lag at which it has pairs.
-    Tracks of fewer than `min_length` detections are left out, as they are often noise.
+    Tracks of fewer than `min_length` detections are left out, as they are often noise. Where frames are
+    unevenly spaced, pairs are grouped by the time between them, and `lag` is its mean.
     """
     study = Study(data)
     area = f"{study.length}²"
@@ -56,7 +62,7 @@ def _msd(study: Study, max_lag: int, min_length: int, per_track: bool) -> pd.Dat
             raise InputError(f"'{name}' must be a whole number of frames, at least 1, not {frames!r}.")
     table = study.each(partial(_track_curves, max_lag=max_lag, min_length=min_length))
     if per_track:
-        return table.drop(columns="interval").sort_values(["movie", "track", "lag"])
+        return table.drop(columns=["interval", "nominal"]).sort_values(["movie", "track", "lag"])
     return study.pooled(table, _ensemble)
 
 
@@ -64,38 +70,69 @@ def _track_curves(lineage: Lineage, max_lag: int, min_length: int) -> pd.DataFra
     cells = measured_cells(lineage).sort_values(["track", "frame"])
     cells = cells[cells.groupby("track")["id"].transform("size") >= min_length]
     track, place = cells["track"].to_numpy(), cells[lineage.detections.axes].to_numpy()
-    frames = cells.groupby("track")["frame"]
-    left = (frames.transform("max") - cells["frame"]).to_numpy()
+    time, stride, calibration = cells["time"].to_numpy(), lineage.detections.stride, lineage.calibration
+    left = (cells.groupby("track")["frame"].transform("max") - cells["frame"]).to_numpy() // stride
     # One rising clock through all tracks, so that a search finds the detection `lag` frames later.
     clock = track * (left.max(initial=0) + 1) - left
-    parts, rows = [np.empty((0, 4))], np.arange(len(cells))
+    unit = _lag_unit(lineage)
+    parts, rows = [np.empty((0, 5))], np.arange(len(cells))
     for lag in range(1, min(max_lag, left.max(initial=0)) + 1):
         checkpoint()
         rows = rows[left[rows] >= lag]
         later = np.searchsorted(clock, clock[rows] + lag)
         paired = clock[later] == clock[rows] + lag
-        step, owner = place[later[paired]] - place[rows[paired]], track[rows[paired]]
-        pairs, total = np.bincount(owner), np.bincount(owner, np.einsum("ij,ij->i", step, step))
-        used = np.flatnonzero(pairs)
-        parts.append(np.column_stack([used, np.full(len(used), lag), total[used] / pairs[used], pairs[used]]))
-    table = pd.DataFrame(np.concatenate(parts), columns=["track", "lag", "msd", "pairs"])
-    interval = lineage.calibration.interval
-    return table.astype({"track": int, "pairs": int}).assign(lag=table["lag"] * interval, interval=interval)
+        first, second = rows[paired], later[paired]
+        step = place[second] - place[first]
+        elapsed = time[second] - time[first] if calibration.stamps else np.full(len(first), lag * unit)
+        bins = np.maximum(np.rint(elapsed / unit), 1)
+        # Rows run along each track, so equal keys lie together, except where the rate changes.
+        starts = np.flatnonzero(np.diff(track[first], prepend=-1) | np.diff(bins, prepend=-1).astype(bool))
+        values = np.column_stack([elapsed, np.einsum("ij,ij->i", step, step), np.ones(len(first))])
+        parts.append(np.column_stack([track[first][starts], bins[starts], np.add.reduceat(values, starts)]))
+    table = pd.DataFrame(np.concatenate(parts), columns=["track", "bin", "lag", "msd", "pairs"])
+    table = table.groupby(["track", "bin"], as_index=False).sum().astype({"track": int, "pairs": int})
+    nominal = table.pop("bin") * unit
+    return table.assign(
+        lag=table["lag"] / table["pairs"] if calibration.stamps else nominal,
+        msd=table["msd"] / table["pairs"],
+        nominal=nominal,
+        interval=np.nan if calibration.stamps else unit,
+    )
+
+
+def _lag_unit(lineage: Lineage) -> float:
+    """Pairs share a lag if their times apart round to the same multiple of this."""
+    calibration, frames = lineage.calibration, frame_range(lineage)
+    if not calibration.stamps or len(frames) < 2:
+        return calibration.interval * lineage.detections.stride
+    steps = np.diff(calibration.times(frames))
+    short = np.quantile(steps, _COMMON, method="lower")
+    usual = float(np.median(steps[np.abs(steps / short - 1) < _SAME_RATE]))
+    # Rates such as every 2 and every 3 minutes have a common step; jitter has none.
+    exact = (
+        usual / parts
+        for parts in range(1, _FINEST + 1)
+        if np.allclose(multiples := steps * parts / usual, multiples.round(), rtol=0, atol=0.01)
+    )
+    return next(exact, usual)
 
 
 def _ensemble(curves: pd.DataFrame) -> pd.DataFrame:
     longest = curves.groupby("interval")["lag"].max()
     every = [step * np.arange(1, round(lag / step) + 1) for step, lag in longest.items()]
     # Movies with different intervals share a lag when it agrees to seven digits.
-    lags = np.sort(np.concatenate([[], *every]))
-    lags = lags[np.diff(lags, prepend=0) > 1e-7 * lags]
-    which = np.searchsorted(lags, curves["lag"] * (1 - 2e-7))
+    lags = np.unique(np.concatenate([curves["nominal"], *every]))
+    stamped = curves["interval"].isna().any()
+    lags = lags[np.diff(lags, prepend=0) > (_SAME_LAG if stamped else 1e-7) * lags]
+    which = np.searchsorted(lags, curves["nominal"] * (1 + 2e-7), "right") - 1
     count, value = curves["pairs"].to_numpy(), curves["msd"].to_numpy()
     pairs, tracks = np.bincount(which, count, len(lags)), np.bincount(which, minlength=len(lags))
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.bincount(which, count * value, len(lags)) / pairs
         scatter = np.bincount(which, (count * (value - mean[which])) ** 2, len(lags))
         sem = np.where(tracks > 1, np.sqrt(scatter * tracks / (tracks - 1)) / pairs, np.nan)
+        if stamped:
+            lags = np.where(pairs > 0, np.bincount(which, count * curves["lag"], len(lags)) / pairs, lags)
     return pd.DataFrame({"lag": lags, "msd": mean, "sem": sem, "pairs": pairs.astype(int), "tracks": tracks})
 
 

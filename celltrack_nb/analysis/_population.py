@@ -51,7 +51,7 @@ def _growth_of(lineage: Lineage) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "frame": frames,
-            "time": frames * lineage.calibration.interval,
+            "time": lineage.calibration.times(frames),
             "cells": _alive(lives, frames),
             "divisions": _tally(after[divides], frames),
             "appeared": appeared,
@@ -65,7 +65,7 @@ def _generations_of(lineage: Lineage) -> pd.DataFrame:
     counts = np.array([_alive(alike, frames) for _, alike in lives.groupby("generation")], int)
     counts = counts.reshape(len(counts), len(frames)).T
     row, generation = np.indices(counts.shape).reshape(2, -1)
-    time = frames[row] * lineage.calibration.interval
+    time = lineage.calibration.times(frames[row])
     return pd.DataFrame(
         {"frame": frames[row], "time": time, "generation": generation, "cells": counts.ravel()}
     )

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.cell_tables import Data
-from .._core.detections import Detections
 from .._core.errors import InputError
 from .._core.lineage import Lineage
-from .._core.units import conversion
+from .._core.units import conversion, time_scaled
 from ..progress import checkpoint
 
 
@@ -70,12 +69,10 @@ def _in_units_of(first: Lineage, lineage: Lineage) -> Lineage:
     if (own.length_unit, own.time_unit) == (wanted.length_unit, wanted.time_unit):
         return lineage
     longer = _factor(own.length_unit, wanted.length_unit)
-    interval = own.interval * _factor(own.time_unit, wanted.time_unit)
-    calibration = replace(wanted, spacing=tuple(np.multiply(own.spacing, longer)), interval=interval)
-    table = cells.table
-    if "area" in table:
-        table["area"] = table["area"] * longer ** len(cells.axes)
-    return replace(lineage, detections=Detections(table, calibration, masks=cells.masks, movie=cells.movie))
+    timed = time_scaled(own, _factor(own.time_unit, wanted.time_unit), wanted.time_unit)
+    spacing = tuple(np.multiply(own.spacing, longer))
+    calibration = replace(timed, spacing=spacing, length_unit=wanted.length_unit)
+    return replace(lineage, detections=cells.with_calibration(calibration))
 
 
 def _factor(unit: str, wanted: str) -> float:

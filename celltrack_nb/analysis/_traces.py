@@ -48,7 +48,7 @@ def _traces_of(lineage: Lineage, feature: str, align: str, channel: int | None) 
         lives = life_table(lineage).set_index("track")
         birth, division = lives["begins"][lives["generation"] > 0], lives["ends"][lives["daughters"] > 0] + 1
         zero = (birth if align == "birth" else division).reindex(table["track"]).to_numpy(float)
-        table["time"] = (table["frame"] - zero) * lineage.calibration.interval
+        table["time"] = lineage.calibration.elapsed(zero, table["frame"])
     return table.dropna(subset="time").sort_values(["track", "frame"])
 
 

@@ -55,8 +55,9 @@ def parser() -> ArgumentParser:
         "inputs",
         nargs="*",
         metavar="INPUT",
-        help="a movie, table or project; several: a batch; none: the demo",
+        help="a movie, table or project; several, or a folder of whole movies: a batch; none: the demo",
     )
+    track.add_argument("--all-positions", action="store_true", help="a batch of every well or stage position")
     _run_options(track, linking=True)
 
     detect = command("detect", "find the cells in a movie or one still, and write detections.csv")
@@ -123,8 +124,17 @@ def _reading_options(command: ArgumentParser, pixels: bool = True) -> None:
     if pixels:
         add("--axes", metavar="TZYX", help="the file's axes in order, from T, Z, C, Y and X")
         add("--channel", type=int, metavar="N", help="the channel that shows the cells, from 0")
+        add(
+            "--names",
+            metavar="PATTERN",
+            help="what the parts of file names count: '{well}_t{time}_{channel}'",
+        )
     add("--position", type=int, metavar="N", help="the stage position, from 0")
     add("--spacing", type=float, nargs="+", metavar="SIZE", help="the size of a pixel: [Z] Y X")
     add("--interval", type=float, metavar="T", help="the time from one frame to the next")
     add("--length-unit", metavar="UNIT", help="of --spacing (default: the file's, or µm)")
-    add("--time-unit", metavar="UNIT", help="of --interval (default: the file's, or s)")
+    add(
+        "--time-unit",
+        metavar="UNIT",
+        help="of --interval (default: the file's, or s); alone, it converts the file's times",
+    )

@@ -51,8 +51,13 @@ def _serve(options: Namespace) -> int:
 
 def _track(options: Namespace) -> int | None:
     from .._parallel import using
+    from .._run import batch, sources
 
-    if len(options.inputs) > 1:
+    if len(options.inputs) == 1:
+        options.inputs = sources.expanded(
+            options.inputs[0], batch.reading_of(options.settings, _changes(options))
+        )
+    if len(options.inputs) > 1 or options.all_positions:
         return _track_batch(options)
     with using(options.workers, options.scheduler):
         lineage = _run_of(options).track(options.out, options.overwrite)
@@ -67,7 +72,13 @@ def _track_batch(options: Namespace) -> int:
     changes = _changes(options)
     with using(options.workers, options.scheduler):
         summary = batch.track_each(
-            options.inputs, options.out, options.masks, options.settings, changes, options.overwrite
+            options.inputs,
+            options.out,
+            options.masks,
+            options.settings,
+            changes,
+            options.overwrite,
+            options.all_positions,
         )
     failed = summary[summary["status"] == "failed"]
     if not options.quiet:

@@ -16,7 +16,7 @@ from .._image.features import measure
 from ..progress import counted
 from ..steps import Report, setting
 from .base import Detector, Found, Plan, assemble
-from .label_images import Meaning, checked
+from .label_images import Meaning, checked, parted
 
 __all__ = ["from_function", "from_masks"]
 
@@ -26,6 +26,7 @@ def from_masks(masks: Movie, movie: Movie | None = None) -> Detections:
 
     With the `movie` that was segmented, brightness is measured too and its calibration holds. Masks that
     only tell cell from background have no objects yet: each connected region becomes one, with a note.
+    So does each large piece of a label that lies apart, as where sisters share their mother's value.
     """
     plan = plan_masks(masks, movie)
     found = map(plan.find, counted(range(len(masks)), "Measuring"))
@@ -60,11 +61,11 @@ def calibrated(movie: Movie, masks: Movie) -> Movie:
 def _measure_masks(
     masks: Movie, movie: Movie | None, spacing: tuple[float, ...], meaning: Meaning, frame: int
 ) -> Found:
-    labels = meaning.labels(masks, frame)
+    labels, values = meaning.labels(masks, frame), None
+    if not meaning.binary:
+        labels, values = parted(labels)
     table, runs = measure(labels, None if movie is None else movie[frame], spacing)
-    if meaning.binary:
-        return Found(table, runs)
-    return Found(table.assign(label=np.unique(labels[labels != 0]).astype(np.int64)), runs)
+    return Found(table if values is None else table.assign(label=values), runs)
 
 
 def from_function(function: Callable[[np.ndarray], Any]) -> Detector:

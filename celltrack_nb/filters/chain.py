@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.detections import Detections
+from .._core.detections import Detections, watched
 from .._core.errors import InputError
 from .._core.masks import Masks, Runs
 from .._core.movie import Movie
@@ -65,8 +65,12 @@ def restore(detections: Detections, original: Movie) -> Detections:
         for number, stage in enumerate(reversed(stages), 1)
         for name, estimate in stage.estimates.items()
     }
+    if detections.movie and any(dict(stage.step).get("last_frame") is not None for stage in stages):
+        estimates |= watched(skipped, skipped + len(detections.movie) - 1)
     report = replace(detections.report, estimates={**estimates, **detections.report.estimates})
-    return Detections(table, detections.calibration, masks=masks, movie=view, report=report)
+    return Detections(
+        table, detections.calibration.renumbered(-skipped), masks=masks, movie=view, report=report
+    )
 
 
 def without_drift(detections: Detections) -> Detections:

@@ -47,7 +47,7 @@ class Grey(Filter):
                 f"but {movie.name} has channels 0 to {movie.n_channels - 1}."
             )
         stage = Stage(self, movie, partial(_mean_of, movie, channels))
-        return stage.movie(n_channels=1, channel=0, dtype=np.dtype(np.float32))
+        return stage.movie(n_channels=1, channel=0, channel_names=(), dtype=np.dtype(np.float32))
 
 
 def _mean_of(movie: Movie, channels: list[int], frame: int, _: int) -> np.ndarray:

@@ -39,7 +39,8 @@ class Crop(Filter):
             origin=partial(_corner, box),
         )
         shape = tuple(part.stop - part.start for part in box)
-        return stage.movie(n_frames=time.stop - time.start, frame_shape=shape)
+        calibration = movie.calibration.renumbered(time.start)
+        return stage.movie(n_frames=time.stop - time.start, frame_shape=shape, calibration=calibration)
 
     def _kept(self, axis: str, size: int) -> slice:
         first, last = getattr(self, f"first_{axis}"), getattr(self, f"last_{axis}")

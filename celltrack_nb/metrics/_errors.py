@@ -37,6 +37,9 @@ def list_errors(matching: Matching) -> pd.DataFrame:
                 truth_previous_id=_ids(truth, follow(truth.previous, own)),
                 result_id=_ids(result, other),
                 result_previous_id=_ids(result, follow(result.previous, other)),
+                time=side.cells.calibration.times(part["frame"].to_numpy(float, na_value=np.nan)),
+                time_unit=side.cells.calibration.time_unit,
+                position_unit=side.cells.position_unit,
             )
         )
     return pd.concat(parts).sort_values(["frame", *truth.cells.axes], kind="stable", ignore_index=True)

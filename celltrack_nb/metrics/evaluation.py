@@ -35,7 +35,7 @@ class Evaluation:
     reasons: dict[str, str]
     """Why, for each score that is undefined."""
     errors: pd.DataFrame
-    """One row per error: its `kind`, `frame`, place and the ids involved."""
+    """One row per error: its `kind`, `frame`, place, the ids involved, and its time and units."""
     notes: tuple[str, ...] = ()
     """How the detections were paired, and what was assumed."""
 
@@ -58,7 +58,13 @@ class Evaluation:
         lines += ["", f"Errors: {len(self.errors):,}"]
         lines += [f"  {kind:<26}{n:,}" for kind, n in self.errors["kind"].value_counts().items()]
         if len(self.errors):
-            first = self.errors.head(SHOWN_ERRORS).round(2).astype(object).fillna("")
+            first = (
+                self.errors.head(SHOWN_ERRORS)
+                .filter(regex="^(?!time|position_unit)")
+                .round(2)
+                .astype(object)
+                .fillna("")
+            )
             lines += ["", f"The first {len(first)}:", first.to_string(index=False)]
         return "\n".join(lines)
 

@@ -80,7 +80,12 @@ def _forth_and_back(cells: Detections) -> Detections:
     if movie is not None:
         movie = replace(movie, read=partial(_mirrored, movie.read, turn), n_frames=2 * turn + 1, source=None)
     table = pd.concat([cells.table, back])
-    return Detections(table, cells.calibration, masks=masks, movie=movie, report=cells.report)
+    stamps = [(frame, time) for frame, time in cells.calibration.stamps if frame < turn]
+    if stamps:
+        then = float(cells.calibration.times(turn))
+        stamps += [(turn, then), *((2 * turn - frame, 2 * then - time) for frame, time in stamps[::-1])]
+    calibration = replace(cells.calibration, stamps=tuple(stamps))
+    return Detections(table, calibration, masks=masks, movie=movie, report=cells.report)
 
 
 def _mirrored(read: Callable[[int, int], np.ndarray], turn: int, frame: int, channel: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from bokeh.models import ColorBar, FixedTicker, LinearColorMapper, PlainText
 from bokeh.palettes import Plasma256, Viridis256
 from bokeh.plotting import figure
 
-from .._core.cell_tables import cell_table, feature_unit, feature_values, generations_of
+from .._core.cell_tables import cell_table, feature_unit, feature_values, generations_of, stage_drift
 from .._core.lineage import Lineage
 from .style import PALETTE, labelled
 
@@ -63,7 +63,7 @@ def colouring(lineage: Lineage, color: str) -> Colouring:
         mapper = LinearColorMapper(palette=shades, low=-0.5, high=len(names) - 0.5)
         return Colouring(generation, mapper, "generation", names)
     if color == "time":
-        return by_amount(table["frame"].to_numpy() * units.interval, labelled("time", units.time_unit), 0)
+        return by_amount(units.times(table["frame"]), labelled("time", units.time_unit), 0)
     if color == "speed" and color not in table:
         return by_amount(_speeds(lineage), f"speed ({units.length_unit}/{units.time_unit})")
     values = feature_values(lineage, color, _CHOICES)
@@ -98,6 +98,7 @@ def by_amount(values: np.ndarray, title: str, outliers: float = 1) -> Colouring:
 
 def _speeds(lineage: Lineage) -> np.ndarray:
     cells = cell_table(lineage)
+    cells[lineage.detections.axes] -= stage_drift(lineage)
     place = cells[["time", *lineage.detections.axes]].to_numpy()
     step = place - place[cells["before"]]
     return np.linalg.norm(step[:, 1:], axis=1) / np.where(cells["continues"], step[:, 0], np.nan)

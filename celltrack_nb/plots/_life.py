@@ -8,11 +8,12 @@ from .. import analysis
 from .._core.cell_tables import Data
 from ..analysis import ALIGNMENTS, correlation_of, median_cycle
 from ._series import add_legend, conditions, movies, table_figure
-from .style import INK, amount, data_source, mark_empty, remark
+from .style import INK, amount, data_source, mark_empty, remark, timed
 
 _MOST_TRACES, _MOST_TRACE_POINTS = 200, 20_000
 
 
+@timed
 def growth(data: Data) -> figure:
     """The number of cells over time, with one line for each movie."""
     table, rates = analysis.growth(data), analysis.doubling(data)
@@ -48,6 +49,7 @@ def generations(data: Data) -> figure:
     return plot
 
 
+@timed
 def cycle_times(data: Data) -> figure:
     """The share of cells still undivided at each age, with its 95% interval. Ticks mark censored cells."""
     table = analysis.survival(data)
@@ -75,6 +77,7 @@ def cycle_times(data: Data) -> figure:
     return plot
 
 
+@timed
 def sisters(data: Data, of: str = "cycle_time") -> figure:
     """One sister's value against the other's. `of` is as in `analysis.sisters`."""
     table, label = analysis.sisters(data, of), of.replace("_", " ")
@@ -95,6 +98,7 @@ def sisters(data: Data, of: str = "cycle_time") -> figure:
     return plot
 
 
+@timed
 def traces(
     data: Data, feature: str = "intensity", *, align: str = "movie", channel: int | None = None
 ) -> figure:

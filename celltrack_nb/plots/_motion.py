@@ -7,9 +7,10 @@ from bokeh.plotting import figure
 from .. import analysis
 from .._core.cell_tables import Data
 from ._series import add_legend, conditions, histogram, movies, table_figure
-from .style import PALETTE, add_hover, data_source, mark_empty, remark
+from .style import PALETTE, add_hover, data_source, mark_empty, remark, timed
 
 
+@timed
 def speed(data: Data) -> figure:
     """A histogram of the tracks' mean speeds."""
     return histogram("Speed", analysis.motion(data), data, "speed", "tracks")
@@ -33,6 +34,7 @@ def turning(data: Data) -> figure:
     return plot
 
 
+@timed
 def msd(data: Data, *, max_lag: int = 100, fit_lag: int = 10, min_length: int = 2) -> figure:
     """The MSD with its standard error, the power law fitted up to `fit_lag` frames, and the pair counts."""
     table = analysis.msd(data, max_lag=max_lag, min_length=min_length)
@@ -83,6 +85,7 @@ def msd(data: Data, *, max_lag: int = 100, fit_lag: int = 10, min_length: int = 
     return plot
 
 
+@timed
 def drift(data: Data) -> figure:
     """How far the cells have moved together along each axis, with one line for each movie."""
     table = analysis.drift(data)

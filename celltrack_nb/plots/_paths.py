@@ -9,9 +9,10 @@ from bokeh.plotting import figure
 from .._core.errors import InputError
 from .._core.lineage import Lineage
 from ._links import links_to_draw
-from .style import INK, amount, data_source, labelled, map_figure, new_figure
+from .style import INK, amount, data_source, labelled, map_figure, new_figure, timed
 
 
+@timed
 def tracks(
     lineage: Lineage,
     color: str = "family",
@@ -40,6 +41,7 @@ def tracks(
     return plot
 
 
+@timed
 def space_time(
     lineage: Lineage,
     color: str = "family",

@@ -7,14 +7,15 @@ import pandas as pd
 from bokeh.models import DataRange1d, FixedTicker
 from bokeh.plotting import figure
 
-from .._core.cell_tables import mothers
+from .._core.cell_tables import frame_range, mothers
 from .._core.lineage import Lineage
 from ._links import links_to_draw
-from .style import INK, data_source, labelled, new_figure
+from .style import INK, data_source, labelled, new_figure, timed
 
 _MOST_LABELS = 30
 
 
+@timed
 def lineage_tree(
     lineage: Lineage, color: str = "family", *, families: int | Sequence[int] | None = None
 ) -> figure:
@@ -43,7 +44,7 @@ def lineage_tree(
     plot.segment("x", "y0", "x", "y", source=data_source(forks, "forks"), color=links.colours.spec)
     links.draw(plot, x, y, level=True)
     childless = tracks["daughters"].to_numpy()[cells["track"].to_numpy() - 1] == 0
-    lost = (childless & cells["last"] & (cells["frame"] < tracks["last_frame"].max())).to_numpy()
+    lost = (childless & cells["last"] & ~cells["frame"].isin(frame_range(lineage)[-1:])).to_numpy()
     ends = data_source({"x": x[lost], "y": y[lost]}, "ends")
     plot.scatter("x", "y", source=ends, marker="x", size=6 if y.max(initial=0) < 150 else 3, color=INK)
 

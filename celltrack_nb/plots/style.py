@@ -1,20 +1,34 @@
 """What all figures share: colours, labels, tools and compact data."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import Any, ParamSpec
 
 import numpy as np
 import pandas as pd
 from bokeh.models import ColumnDataSource, DataRange1d, GlyphRenderer, HoverTool, PlainText, Title
 from bokeh.plotting import figure
 
-from .._core.cell_tables import need_lineage
+from .._core.cell_tables import in_handy_time, need_lineage
 from .._core.errors import InputError
 from .._core.lineage import Lineage
 
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999999")
 """Okabe and Ito's colours for colour-blind readers, without the black and yellow that a background hides."""
 INK = "#555555"
+
+P = ParamSpec("P")
+
+
+def timed(draw: Callable[P, figure]) -> Callable[P, figure]:
+    """For a figure that shows times or rates, which it gets in a unit that suits the movie's length."""
+
+    @wraps(draw)
+    def converted(*given: Any, **named: Any) -> figure:
+        named |= {key: in_handy_time(named[key]) for key in ("data", "lineage") if key in named}
+        return draw(*[*map(in_handy_time, given[:1]), *given[1:]], **named)  # type: ignore[arg-type]
+
+    return converted
 
 
 def new_figure(title: str, x_label: str, y_label: str, *, height: int = 360, **options: Any) -> figure:

@@ -29,6 +29,7 @@ class Auto(Reasoner):
     """
 
     name: ClassVar[str] = "auto"
+    knows_stride: ClassVar[bool] = True
 
     gate: float | None = setting(
         None,
@@ -57,7 +58,7 @@ class Auto(Reasoner):
         lineage = Lineage(detections, mended.previous, kept, confidence=confidence)
         estimates = report.estimates(model, lineage)
         if self.max_gap is None:
-            gap = scene.stride * scene.max_steps - 1
+            gap = scene.stride // detections.stride * scene.max_steps - 1
             estimates["max_gap"] = Estimate(gap, "How many missed frames a link could bridge.", "frames")
         notes = report.notes(model, lineage, mended) + solution.notes
         return lineage.with_report(Report(None, estimates, notes, solution.optimal, solution.gap))

@@ -13,10 +13,20 @@ class Reasoner(Step):
     """Turns detections into a lineage. A subclass sets `name`, declares its settings and writes `_link`."""
 
     kind: ClassVar[str] = "reasoner"
+    knows_stride: ClassVar[bool] = False
+    """Whether `_link` itself takes frames numbered 0, 10, 20 as consecutive."""
 
     def link(self, detections: Detections) -> Lineage:
         """Link these detections, all at once."""
-        lineage = unlinked(detections) if len(detections.frame_rows) < 2 else self._link(detections)
+        if len(detections.frame_rows) < 2:
+            lineage = unlinked(detections)
+        elif detections.stride == 1 or self.knows_stride or detections.movie or detections.masks:
+            lineage = self._link(detections)
+        else:
+            first, stride = int(detections.frames[0]), detections.stride
+            table = detections.table.assign(frame=(detections.frames - first) // stride)
+            calibration = detections.calibration.renumbered(first, stride)
+            lineage = self._link(Detections(table, calibration, report=detections.report)).on(detections)
         return lineage.with_report(replace(lineage.report, step=self))
 
     @abstractmethod

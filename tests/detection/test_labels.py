@@ -118,3 +118,20 @@ def test_the_channel_that_the_masks_were_taken_from_is_named():
     masks = read_movie(np.stack([two_squares()] * 2, axis=1), axes="TCYX")
     notes = from_masks(masks, Movie.from_array(two_squares())).report.notes
     assert notes == ("Masks: Of 2 channels (0 to 1), channel 0 was read.",)
+
+
+def test_cells_that_share_a_label_are_parted_but_cracks_and_crumbs_are_not():
+    masks = np.zeros((2, 40, 60), np.uint8)
+    masks[:, 2:10, 2:10], masks[:, 20:28, 2:10], masks[:, 20:28, 30:38] = 7, 9, 255
+    masks[1, 2:10, 20:27] = 7  # a sister
+    masks[1, 12, 24:26] = 7  # her crumb
+    masks[1, 24, 2:10] = 0  # a crack
+    cells = from_masks(Movie.from_array(masks))
+    assert cells.table.query("frame == 1")[["label", "area"]].to_numpy().tolist() == [
+        [7, 64],
+        [7, 58],
+        [9, 56],
+        [255, 64],
+    ]
+    assert ((cells.masks[1] > 0) == (masks[1] > 0)).all()
+    assert "1 more in frame 1" in cells.report.notes[0] and "wrap at 255" in cells.report.notes[0]

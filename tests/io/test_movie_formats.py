@@ -1,7 +1,6 @@
 """Zarr, HDF5, video and the microscope makers' formats."""
 
 import json
-import struct
 import sys
 
 import av
@@ -12,6 +11,7 @@ import zarr
 from PIL import Image
 
 from celltrack_nb import Calibration, InputError, io
+from tests.io.layouts import write_lif
 from tests.io.samples import assert_frames, notes, pixels
 
 
@@ -189,29 +189,6 @@ def test_czi_colours_are_red_first(tmp_path):
     assert_frames(io.read_movie(tmp_path / "a.czi", channel=0), blue_first[None, ..., 2])
 
 
-def write_lif(path, data):
-    """One image of axes (tile, t, z, channel, y, x), with pixels of 2 × 0.5 × 0.5 µm, every 30 s."""
-    channels = "".join(
-        f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="16" NameOfMeasuredQuantity="" Min="0" '
-        f'Max="1" Unit="" LUTName="" IsLUTInverted="0" BytesInc="{c * data.strides[3]}" BitInc="0"/>'
-        for c in range(data.shape[3])
-    )
-    axes = "".join(
-        f'<DimensionDescription DimID="{code}" NumberOfElements="{data.shape[at]}" Origin="0" Unit="" '
-        f'Length="{step * (data.shape[at] - 1)}" BytesInc="{data.strides[at]}" BitInc="0"/>'
-        for at, code, step in ((0, 10, 1), (1, 4, 30), (2, 3, 2e-6), (4, 2, 5e-7), (5, 1, 5e-7))
-    )
-    xml = (
-        '<LMSDataContainerHeader Version="2"><Element Name="project"><Children><Element Name="Series1"><Data>'
-        f"<Image><ImageDescription><Channels>{channels}</Channels><Dimensions>{axes}</Dimensions>"
-        f'</ImageDescription></Image></Data><Memory Size="{data.nbytes}" MemoryBlockID="M"/></Element>'
-        "</Children></Element></LMSDataContainerHeader>"
-    )
-    header = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 0x2A, len(xml)) + xml.encode("utf-16-le")
-    block = struct.pack("<IIBQBI", 0x70, 16, 0x2A, data.nbytes, 0x2A, 1) + "M".encode("utf-16-le")
-    path.write_bytes(header + block + data.tobytes())
-
-
 def test_lif_tiles_channels_and_scale(tmp_path):
     write_lif(path := tmp_path / "a.lif", data := pixels(2, 3, 4, 2, 8, 9))
     movie = io.read_movie(path, position=1, channel=1)
@@ -236,3 +213,53 @@ def test_a_file_that_is_not_what_its_name_says(tmp_path, suffix):
     (tmp_path / f"a.{suffix}").write_bytes(b"<html>Please log in</html>" * 50)
     with pytest.raises(InputError, match=rf"^a\.{suffix} [^\n]*$"):
         io.read_movie(tmp_path / f"a.{suffix}")
+
+
+def test_an_hdf5_file_that_the_user_has_open_too(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["raw"] = data = pixels(5, 8, 9)
+    for mode in ("r", "r+"):
+        with h5py.File(path, mode):
+            assert_frames(movie := io.read_movie(path), data)
+    movie[0]
+    h5py.File(path, "r+").close()  # we do not hold it either
+
+
+def test_hdf5_filters_that_need_a_plugin(tmp_path):
+    import imagecodecs
+
+    data = pixels(6, 8, 12)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        options = {"chunks": (2, 4, 4), "shuffle": True, "allow_unknown_filter": True}
+        packed = file.create_dataset("zstd", data.shape, data.dtype, compression=32015, **options)
+        for t, y, x in np.ndindex(3, 2, 3):
+            chunk = data[2 * t :, 4 * y :, 4 * x :][:2, :4, :4].copy().view(np.uint8).reshape(-1, 2)
+            packed.id.write_direct_chunk((2 * t, 4 * y, 4 * x), imagecodecs.zstd_encode(chunk.T.tobytes()))
+        file.create_dataset("other", data.shape, data.dtype, compression=32013, **options)
+    assert_frames(io.read_movie(tmp_path / "a.h5" / "zstd"), data)
+    with pytest.raises(InputError, match=r"filter 32013, which is not built in; save it"):
+        io.read_movie(tmp_path / "a.h5" / "other")
+
+
+def test_a_czi_run_that_ended_within_a_frame(tmp_path):
+    from pylibCZIrw import czi
+
+    data = pixels(3, 2, 8, 9)
+    with czi.create_czi(str(tmp_path / "a.czi")) as file:
+        for t, c in list(np.ndindex(3, 2))[:-1]:
+            file.write(data[t, c], plane={"T": t, "C": c})
+        file.write_metadata(channel_names={0: "H2B", 1: "actin"})
+    assert_frames(movie := io.read_movie(tmp_path / "a.czi", channel=1), data[:2, 1])
+    assert movie.channel_names == ("H2B", "actin") and "stopped early" in notes(movie)
+
+
+def test_frames_that_a_video_dropped_take_their_time(tmp_path):
+    with av.open(str(tmp_path / "a.mkv"), "w") as container:
+        stream = container.add_stream("ffv1", 10)
+        stream.width, stream.height, stream.pix_fmt = 16, 16, "gray"
+        for stamp in (0, 1, 2, 6):
+            frame = av.VideoFrame.from_ndarray(np.zeros((16, 16), np.uint8), "gray")
+            frame.pts = stamp
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    assert io.read_movie(tmp_path / "a.mkv", interval=5).times.tolist() == [0, 5, 10, 30]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from celltrack_nb import io
-from tests.io.samples import links
+from tests.io.samples import assert_frames, links
 from tests.shared import DATA, needs_data
 
 pytestmark = needs_data
@@ -97,3 +97,28 @@ def test_trackmates_spots_fall_on_the_bright_pixels_of_its_image():
         movie[frame][round(y), round(x)] for frame, y, x in table[["frame", "y", "x"]].itertuples(index=False)
     ]
     assert np.median(under) > np.percentile(list(movie), 99)
+
+
+def test_imagejs_8_bit_avi_is_its_tiff_in_any_order():
+    import tifffile
+
+    assert_frames(io.read_movie(FORMATS / "cells8.avi"), tifffile.imread(FORMATS / "cells8.tif"))
+
+
+def test_sound_files_that_need_care():
+    import h5py
+    from pylibCZIrw import czi
+
+    with h5py.File(FORMATS / "bdv.h5") as file:
+        stored = np.array([file[f"t{t:05}/s00/0/cells"] for t in range(3)], np.int64)
+    assert_frames(io.read_movie(FORMATS / "bdv.h5"), stored % 2**16)
+    with czi.open_czi(str(FORMATS / "t5.czi")) as file:
+        planes = np.array([file.read(plane={"T": t})[..., 0] for t in range(2, 6)])
+    assert_frames(io.read_movie(FORMATS / "t5.czi"), planes)
+    movie = io.read_movie(FORMATS / "lz4.ims")
+    assert np.shape(list(movie)) == (3, 5, 30, 30) and all(frame.any() for frame in movie)
+
+
+def test_micromanagers_stamps_are_those_of_its_ome_metadata():
+    movie = io.read_movie(FORMATS / next(iter(MOVIES)))
+    assert movie.times[[1, 2, 9]] == pytest.approx(np.subtract([5.264, 10.257, 45.243], 1.348))

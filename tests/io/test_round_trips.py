@@ -31,11 +31,8 @@ def test_ids_links_and_features_come_back(tmp_path, kind, seed):
     back, said = there_and_back(lineage, tmp_path, kind)
     exact = kind != "trackmate"  # which holds positions times the pixel size
     pd.testing.assert_frame_equal(back.table[list(lineage.table)], lineage.table, check_exact=exact)
-    if kind == "csv":
-        assert ("calibration" in said) == bool(seed % 3)
-    else:
-        assert_same_calibration(back.calibration, lineage.calibration)
-        assert not said
+    assert_same_calibration(back.calibration, lineage.calibration)
+    assert not said
 
 
 @pytest.mark.parametrize("seed", range(4))

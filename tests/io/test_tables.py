@@ -310,5 +310,7 @@ def test_a_table_in_a_project_has_the_calibration_of_that_project(tmp_path):
     cells = io.read_table(table, spacing=(5, 0.5, 0.5), interval=3, time_unit="min")
     Project.create(tmp_path, cells)
     assert io.read_table(tmp_path / "detections.csv").calibration == cells.calibration
+    cells.table.to_csv(tmp_path / "detections.csv", index=False)  # without units, as format 1 wrote it
+    assert io.read_table(tmp_path / "detections.csv").calibration == cells.calibration
     (tmp_path / "settings.toml").write_text("calibration = 3")
     assert io.read_table(tmp_path / "detections.csv").calibration == Calibration((1, 1, 1))

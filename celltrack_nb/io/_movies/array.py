@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.errors import InputError
-from ..._core.units import AxisStep
+from ..._core.units import SECONDS, AxisStep, symbol
 from .stack import FileReader, Index, Read, Stack, axis_letter
 
 
@@ -18,14 +18,25 @@ def from_array(array: Any) -> Stack:
         array = np.asarray(array)
     if not all(hasattr(array, name) for name in ("shape", "dtype", "__getitem__")):
         raise InputError(f"A movie is a path or an array, not a {type(array).__name__}.")
-    axes, steps = "Q" * len(array.shape), {}
+    axes, steps, times, channels = "Q" * len(array.shape), {}, None, tuple[str, ...]()
     if hasattr(array, "coords"):
         axes = "".join(map(axis_letter, array.dims))
         for letter, name in zip(axes, array.dims, strict=True):
             if letter in "TZYX" and name in array.coords and (step := _step(array.coords[name])):
                 steps[letter] = step
+            if letter == "T" and "T" in steps:
+                times = _seconds(array.coords[name].to_numpy(), steps["T"][1])
+            elif letter == "C" and name in array.coords and array.coords[name].dtype.kind in "UOT":
+                channels = tuple(map(str, array.coords[name].to_numpy()))
         array = array.variable
-    return Stack(partial(_part, array), tuple(map(int, array.shape)), np.dtype(array.dtype), axes, steps)
+    shape, dtype = tuple(map(int, array.shape)), np.dtype(array.dtype)
+    return Stack(partial(_part, array), shape, dtype, axes, steps, times=times, channel_names=channels)
+
+
+def _seconds(values: np.ndarray, unit: str) -> np.ndarray:
+    if values.dtype.kind in "mM":
+        return (values - values[0]) / np.timedelta64(1, "s")
+    return values * SECONDS.get(symbol(unit), np.nan)
 
 
 def _step(coordinate: Any) -> AxisStep | None:
@@ -43,7 +54,19 @@ def _part(array: Any, index: Index) -> np.ndarray:
 
 
 def open_stack(path: Path, position: int | None) -> Stack:
-    array = np.load(path, mmap_mode="r", allow_pickle=False)
+    try:
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        if "Python objects" not in str(error):
+            raise
+        advice = (
+            "Have Cellpose save its masks as TIFF or PNG (--save_tif)"
+            if path.match("*_seg.npy")
+            else "Save a plain array"
+        )
+        raise InputError(
+            f"{path.name} holds pickled data, which could run code and is never read. {advice}."
+        ) from None
     return Stack(FileReader(_mapped, path), array.shape, array.dtype, "Q" * array.ndim)
 
 

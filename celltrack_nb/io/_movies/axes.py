@@ -6,14 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core import limits
+from ..._core.calibration import Calibration
 from ..._core.errors import InputError
 from ..._core.movie import Movie
-from ..._core.units import Given, calibration_of
+from ..._core.units import SECONDS, Given, calibration_of, uneven_note
 from .stack import Index, Read, Stack, check_position
 
 GREY = 3
 """The channel of a colour image that holds the mean of red, green and blue."""
+_COLOURS = ("red", "green", "blue", "grey")
 _MOST_CHANNELS_GUESSED = 4
+_OFF_PLAN = 0.05  # the share by which a measured interval must miss the planned one to be worth a note
 
 
 def as_movie(
@@ -34,22 +37,37 @@ def as_movie(
     limits.check(size.get("T", 1), limits.FRAMES, "frames", name)
     limits.check(size.get("C", 1), limits.CHANNELS, "channels", name)
 
-    positions = stack.n_series * size.get("P", 1)
-    check_position(position or 0, positions, name)
-    if positions > 1 and position is None:
-        notes.append(f"Of {positions} positions (0 to {positions - 1}), position 0 was read.")
+    positions = (len(stack.positions) or 1) * size.get("P", 1)
+    if position is None and positions > 1:
+        position = stack.own or 0
+        label = f" ({label})" if (label := (*stack.positions, "0")[position]) != str(position) else ""
+        notes.append(f"Of {positions} positions (0 to {positions - 1}), position {position}{label} was read.")
+    check_position(position := position or 0, positions, name)
+    channel_names = stack.channel_names if len(stack.channel_names) == size.get("C", 1) else ()
+    if colours > 1:
+        channel_names = tuple(f"{own} {part}".strip() for own in channel_names or [""] for part in _COLOURS)
     if channel is None:
         channel = colours - 1
         if colours > 1:
             notes.append("Colour was read as grey (channel 3); channels 0, 1 and 2 are red, green and blue.")
         if "C" in size:
             notes.append(f"Of {size['C']} channels (0 to {size['C'] - 1}), channel 0 was read.")
+            notes[-1] += f" They are {', '.join(channel_names)}." * bool(channel_names)
 
     found, doubts = calibration_of(stack.steps, len(frame_shape))
-    calibration, assumed = given.over(found, len(frame_shape))
+    # Times belong to the axis that the file calls time, or to its only unnamed one.
+    frames = (
+        size["T"] if "T" in size and ("T" not in stack.axes or stack.axes[letters.index("T")] == "T") else 0
+    )
+    stamped = _stamped(found, stack.times, frames, notes)
+    calibration, assumed = given.over(stamped or found, len(frame_shape))
+    if (stamped is None or given.interval) and stack.counts is not None and len(stack.counts) == frames:
+        times = stack.counts * calibration.interval
+        calibration = calibration.with_times(range(frames), times, calibration.time_unit)
+    assumed += uneven_note(calibration)
     dtype = _pixel_type(stack.dtype)
     return Movie(
-        _Frames(stack.read, letters, (position or 0) % size.get("P", 1), colours, dtype),
+        _Frames(stack.read, letters, position % size.get("P", 1), colours, dtype),
         size.get("T", 1),
         frame_shape,
         dtype,
@@ -60,7 +78,36 @@ def as_movie(
         source=source,
         axes=letters.replace("1", ""),
         notes=(*stack.notes, *notes, *(doubts if given.spacing is None else ()), *assumed),
+        channel_names=channel_names,
+        names=stack.names,
+        position=position,
     )
+
+
+def _stamped(
+    stated: Calibration, times: np.ndarray | None, frames: int, notes: list[str]
+) -> Calibration | None:
+    """With the measured time of each frame, which beats a stated interval; None if there are none to use."""
+    if times is None or len(times) != frames or len(known := np.flatnonzero(np.isfinite(times))) < 2:
+        return None
+    if (back := np.diff(times[known]) <= 0).any():
+        if np.ptp(times[known]):
+            notes.append(
+                f"The time stamps do not rise after frame {known[back.argmax()]}, so they were not used; "
+                "check the interval."
+            )
+        return None
+    unit = stated.time_unit if stated.time_unit in SECONDS else "s"
+    since = np.round(times[known] - times[known[0]], 6) / SECONDS[unit]
+    found = stated.with_times(known, since, unit)
+    if found.stamps and known[0]:  # time counts from frame 0
+        found = stated.with_times(known, since + known[0] * found.interval, unit)
+    if unit == stated.time_unit and abs(found.interval / stated.interval - 1) > _OFF_PLAN:
+        notes.append(
+            f"The frames are stamped {found.interval:.4g} {unit} apart, and that was used, not the planned "
+            f"{stated.interval:.4g} {unit}."
+        )
+    return found
 
 
 @dataclass(frozen=True)
@@ -122,6 +169,8 @@ def _given_axes(stack: Stack, axes: str, name: str) -> str:
         if len(wanted) + rgb == len(places):
             named = dict(zip(places, wanted + "S" * rgb, strict=True))
             return _drop_single("".join(named.get(place, "1") for place in range(len(unnamed))), stack.shape)
+    if "P" in wanted and len(stack.positions) > 1:  # the position is already chosen
+        return _given_axes(stack, wanted.replace("P", ""), name)
     sizes = [size for size in stack.shape if size > 1]
     raise InputError(
         f"{name} has {len(sizes)} axes, of sizes {_sizes(sizes)}, but '{axes}' names {len(wanted)}; "

@@ -3,6 +3,8 @@
 import json
 import math
 import re
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,14 @@ import numpy as np
 from ..._core.errors import InputError
 from ..._core.files import natural_key
 from ..._core.units import AxisStep
+from .._xml import elements
+from .hdf5_filters import check_filters, read_part
 from .stack import FileReader, Index, Read, Stack, axis_letter, gather
+from .stamps import moment
 
 
 def open_stack(path: Path, position: int | None, inside: str = "/") -> Stack:
-    with h5py.File(path, "r", locking=False) as file:
+    with _file(path) as file:
         if inside not in file:
             raise InputError(f"{path.name} has no dataset '{inside}'; it has {_listed(_images(file))}.")
         imaris = inside == "/" and "DataSet/ResolutionLevel 0" in file
@@ -25,30 +30,54 @@ def open_stack(path: Path, position: int | None, inside: str = "/") -> Stack:
             raise InputError(f"{path.name} holds no dataset of numbers with two or more axes.")
         largest = max(images.values(), key=lambda dataset: dataset.size)
         names, outer, sizes = _numbered_like(largest, images)
-        shape, axes, steps = largest.shape, _axes(largest), _steps(largest)
+        check_filters(largest, path.name)
+        stack = Stack(np.asarray, largest.shape, largest.dtype, _axes(largest), _steps(largest))
         notes: tuple[str, ...] = ()
         if imaris:
-            shape, axes, steps = _imaris(file["DataSetInfo"])
+            stack = _imaris(stack, file["DataSetInfo"])
+        elif viewer := re.fullmatch("/t[0-9]+/(s[0-9]+)/0/cells", largest.name):
+            stack = _big_data_viewer(stack, file.get(viewer[1]), path)
         elif others := [name for name in images if _words(name) != _words(largest.name)]:
             notes = (
                 f"The dataset {largest.name} was read, and not {_listed(others)}. "
                 f"To choose, give a path such as {path.name}{others[0]}.",
             )
-        if "T" in outer and axes == "QQQ" and shape[-1] > 4:
-            axes = "ZYX"
-        read = FileReader(_opened, path, names, sizes, shape)
-        return Stack(read, (*sizes, *shape), largest.dtype, outer + axes, steps, notes)
+        axes = "ZYX" if "T" in outer and stack.axes == "QQQ" and stack.shape[-1] > 4 else stack.axes
+        read = FileReader(_opened, path, names, sizes, stack.shape, stack.dtype)
+        return replace(stack, read=read, shape=(*sizes, *stack.shape), axes=outer + axes, notes=notes)
 
 
-def _opened(path: Path, names: list[str], sizes: tuple[int, ...], shape: tuple[int, ...]) -> Read:
-    file = h5py.File(path, "r", locking=False)
+def _file(path: Path) -> h5py.File:
+    """HDF5 opens a file that this process already has open only if both ask for the same locking."""
+    for locking in (False, None, True, "best-effort"):
+        try:
+            return h5py.File(path, "r", locking=locking)
+        except OSError as error:
+            if "already open for write" in str(error):
+                raise InputError(
+                    f"{path.name} is open for writing in another program; close it there."
+                ) from None
+            if "locking" not in str(error):
+                raise
+    raise InputError(f"{path.name} is open elsewhere with other locking; close it there.")
 
-    def part(number: int, index: Index) -> np.ndarray:
+
+def _opened(
+    path: Path, names: list[str], sizes: tuple[int, ...], shape: tuple[int, ...], dtype: np.dtype
+) -> Read:
+    def read(index: Index) -> np.ndarray:
+        # Opened anew each time, since holding it would keep the user from opening it.
+        with _file(path) as file:
+            return gather(index, sizes, partial(part, file))
+
+    def part(file: h5py.File, number: int, index: Index) -> np.ndarray:
         # Imaris pads its datasets beyond the image.
-        within = (slice(size) if isinstance(at, slice) else at for at, size in zip(index, shape, strict=True))
-        return file[names[number]][tuple(within)]
+        within = (
+            slice(0, size) if isinstance(at, slice) else at for at, size in zip(index, shape, strict=True)
+        )
+        return read_part(file[names[number]], tuple(within)).astype(dtype, copy=False)
 
-    return lambda index: gather(index, sizes, part)
+    return read
 
 
 def _images(node: Any) -> dict[str, Any]:
@@ -113,7 +142,7 @@ def _steps(dataset: Any) -> dict[str, AxisStep]:
     return {axis: (float(size), "µm") for axis, size in zip("XYZ", sizes[::-1], strict=False)}
 
 
-def _imaris(info: Any) -> tuple[tuple[int, ...], str, dict[str, AxisStep]]:
+def _imaris(stack: Stack, info: Any) -> Stack:
     image = {key: _text(value) for key, value in info["Image"].attrs.items()}
     steps: dict[str, AxisStep] = {
         axis: (
@@ -123,7 +152,29 @@ def _imaris(info: Any) -> tuple[tuple[int, ...], str, dict[str, AxisStep]]:
         for n, axis in enumerate("XYZ")
     }
     clock = info["TimeInfo"].attrs if "TimeInfo" in info else {}
-    stamps = sorted(_text(clock[key]) for key in clock if re.fullmatch("TimePoint[0-9]+", key))
-    if len(stamps) > 1:
-        steps["T"] = (float(np.median(np.diff(np.array(stamps, "datetime64[ms]")).astype(float))), "ms")
-    return tuple(int(image[axis]) for axis in "ZYX"), "ZYX", steps
+    stamps = sorted((key for key in clock if re.fullmatch("TimePoint[0-9]+", key)), key=natural_key)
+    channels = sorted((key for key in info if re.fullmatch("Channel [0-9]+", key)), key=natural_key)
+    return replace(
+        stack,
+        shape=tuple(int(image[axis]) for axis in "ZYX"),
+        axes="ZYX",
+        steps=steps,
+        times=np.array([moment(_text(clock[key])) for key in stamps]),
+        channel_names=tuple(_text(info[key].attrs.get("Name", key)) for key in channels),
+    )
+
+
+def _big_data_viewer(stack: Stack, setup: Any, path: Path) -> Stack:
+    """Java has no unsigned types, so it stores uint16 as int16. The voxel size is in the XML beside it."""
+    stated = _text(setup.attrs.get("dataType", "uint16")) if setup is not None else "uint16"
+    dtype = np.dtype(np.uint16) if (stack.dtype.name, stated) == ("int16", "uint16") else stack.dtype
+    steps, unit = dict(stack.steps), None
+    if (xml := path.with_suffix(".xml")).is_file():
+        for tag, _, text in elements(xml, xml.name):
+            if tag == "unit":
+                unit = "".join(text).strip()
+            elif tag == "size" and unit is not None:
+                sizes = map(float, "".join(text).split())
+                steps = {axis: (size, unit) for axis, size in zip("XYZ", sizes, strict=False)}
+                break
+    return replace(stack, dtype=dtype, steps=steps, axes="ZYX")

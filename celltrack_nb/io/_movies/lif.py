@@ -1,5 +1,6 @@
 """Leica LIF, through the liffile package. Each image in the file is a position, as is each tile."""
 
+import math
 import weakref
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..._core.errors import InputError
 from ..._core.units import AxisStep
-from .stack import FileReader, Index, Stack, check_position, gather
+from .stack import FileReader, Index, Stack, check_position, gather, numbered
 
 _LETTERS = {"λ": "C", **{axis: axis for axis in "TZCYXS"}}
 
@@ -39,7 +40,27 @@ def open_stack(path: Path, position: int | None) -> Stack:
         axes = "".join(_LETTERS.get(axis, "Q") for axis in sizes)
         notes = (f"The image '{image.name}' was read.",) * (len(file.images) > 1)
         read = FileReader(_Frames, path, number, tile)
-        return Stack(read, tuple(sizes.values()), image.dtype, axes, steps, notes, len(choices))
+        names = [f"{file.images[n].name}" + f"_{m}" * ("M" in file.images[n].sizes) for n, m in choices]
+        return Stack(
+            read,
+            tuple(sizes.values()),
+            image.dtype,
+            axes,
+            steps,
+            notes,
+            positions=tuple(names) if len(set(names)) == len(names) else numbered(len(names)),
+            times=_times(image, tile),
+            channel_names=tuple(name for name in map(str, image.coords.get("C", ())) if not name.isdecimal()),
+        )
+
+
+def _times(image: Any, tile: int) -> np.ndarray | None:
+    """The stamp of each frame's first plane, from those of all planes."""
+    stamps, planes = image.timestamps, {axis: size for axis, size in image.sizes.items() if axis not in "YXS"}
+    if stamps is None or "T" not in planes or len(stamps) != math.prod(planes.values()):
+        return None
+    first = tuple({"T": slice(None), "M": tile}.get(axis, 0) for axis in planes)
+    return (stamps.reshape(*planes.values())[first] - stamps[0]) / np.timedelta64(1, "s")
 
 
 class _Frames:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from ..._core.errors import InputError
 from ..._core.files import reading
 from .stack import Index, Stack
 
@@ -13,7 +14,13 @@ _TYPES = {"1": "bool", "L": "uint8", "I;16": "uint16", "I;16B": "uint16", "I": "
 
 
 def open_stack(path: Path, position: int | None) -> Stack:
-    with Image.open(path) as image:
+    try:
+        opened = Image.open(path)
+    except Image.DecompressionBombError:
+        raise InputError(
+            f"{path.name} has more pixels than the limit for pictures; save it as TIFF."
+        ) from None
+    with opened as image:
         width, height = image.size
         mode = image.mode
         deep = image.format == "PNG" and ";16" in str(image.tile[0][3]) and mode not in _TYPES

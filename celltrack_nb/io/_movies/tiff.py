@@ -7,6 +7,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,14 @@ import tifffile
 from ..._core import limits
 from ..._core.calibration import Calibration
 from ..._core.errors import InputError
-from ..._core.units import SECONDS, AxisStep, symbol
-from .._xml import elements
-from .stack import FileReader, Index, Stack, check_position, gather
+from ..._core.files import reading
+from ..._core.units import AxisStep, symbol
+from . import micromanager, ome
+from .stack import FileReader, Index, Stack, acquired, check_position, gather, numbered
+from .stamps import moment
 
 _UNNAMED_KINDS = ("generic", "uniform", "shaped")
-_DAMAGE = re.compile(
-    r"invalid (page )?offset|corrupted|missing \d+ frames|are missing|failed to read|circular"
-)
+_DAMAGE = re.compile(r"invalid (page )?offset|corrupted|are missing|(?<!OME series )failed to read|circular")
 _logged: ContextVar[list[str] | None] = ContextVar("tifffile_log", default=None)
 
 
@@ -37,14 +38,19 @@ logging.getLogger("tifffile").addFilter(_divert)
 
 
 @contextmanager
-def _refusing_damage(path: Path) -> Iterator[None]:
-    """tifffile only logs that a file breaks off, and then offers the pages before the break as the movie."""
-    messages: list[str] = []
-    token = _logged.set(messages)
+def _quietly() -> Iterator[list[str]]:
+    token = _logged.set(messages := list[str]())
     try:
-        yield
+        yield messages
     finally:
         _logged.reset(token)
+
+
+@contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    """tifffile only logs that a file breaks off, and then offers the pages before the break as the movie."""
+    with _quietly() as messages:
+        yield
     if any(_DAMAGE.search(message) for message in messages):
         raise _truncated(path)
 
@@ -54,25 +60,64 @@ def _truncated(path: Path) -> InputError:
 
 
 def open_stack(path: Path, position: int | None) -> Stack:
-    with _refusing_damage(path), tifffile.TiffFile(path) as file:
+    if path.suffix.lower() == ".ome":
+        return open_stack(ome.first_image(path), position)
+    if summary := micromanager.summary_of(path):
+        with _quietly(), tifffile.TiffFile(path) as file:
+            page = file.pages.first
+            limits.check(page.size, limits.FRAME_PIXELS, "pixels in a page", path.name)
+            plane = Stack(np.asarray, page.shape, np.dtype(page.dtype), page.axes, _tag_steps(file))
+            return micromanager.open_stack(path, position, summary, plane, file.byteorder)
+    with _refusing_damage(path), _opened(path) as file:
         numbers = [n for n, series in enumerate(file.series) if n == 0 or not series.keyframe.is_reduced]
         if not numbers:
             raise _truncated(path)
-        n_series = len(numbers)
-        if n_series > 1 and file.series[0].kind in _UNNAMED_KINDS and "T" not in file.series[0].axes:
-            n_series = 1  # written a frame at a time
+        positions, own = numbered(len(numbers)), None
+        if len(numbers) > 1 and file.series[0].kind in _UNNAMED_KINDS and "T" not in file.series[0].axes:
+            positions = ()  # written a frame at a time
             _check_alike([file.series[n] for n in numbers], path)
-        elif n_series > 1:
-            check_position(position or 0, n_series, path.name)
-            numbers = [numbers[position or 0]]
+        elif len(numbers) > 1:
+            here = [
+                at for at, n in enumerate(numbers) if file.series[n].keyframe.parent.filename == path.name
+            ]
+            own = here[0] if len(here) == 1 else None
+            check_position(position := (own or 0) if position is None else position, len(numbers), path.name)
+            numbers = [numbers[position]]
         series, last = file.series[numbers[0]], file.series[numbers[-1]]
         limits.check(series.keyframe.size, limits.FRAME_PIXELS, "pixels in a page", path.name)
-        _check_complete(file, last, path)
+        present = _check_complete(file, last, path)
         axes, shape = _axes(series), tuple(series.shape)
         if len(numbers) > 1:
             axes, shape = "Q" + axes, (len(numbers), *shape)
-        steps = _steps(file, numbers[0])
-        return Stack(FileReader(_Pages, path, numbers), shape, series.dtype, axes, steps, n_series=n_series)
+        stack = Stack(
+            FileReader(_Pages, path, numbers), shape, series.dtype, axes, positions=positions, own=own
+        )
+        stack = _described(stack, file, numbers[0], path)
+        return stack if present is None else acquired(stack, present, path.name)
+
+
+def _opened(path: Path) -> tifffile.TiffFile:
+    """With the OME metadata of its companion or master file, if it only points to that."""
+    file = tifffile.TiffFile(path)
+    try:
+        master = ome.master_of(file.ome_metadata or "", path)
+    except BaseException:
+        file.close()
+        raise
+    if master is None or not master.is_file():
+        return file
+    file.close()
+    xml = ome.text_of(master) if master.suffix.lower() == ".ome" else str(tifffile.tiffcomment(master))
+    return tifffile.TiffFile(path, omexml=xml)
+
+
+def set_of(path: Path) -> list[Path]:
+    """The files that opening this one opens."""
+    with reading(path, "TIFF"):
+        if micromanager.summary_of(path):
+            return micromanager.run_of(path)
+        with _quietly(), _opened(path) as file:
+            return [path, *ome.files_in(file.ome_metadata, path)] if file.ome_metadata else [path]
 
 
 def _check_alike(all_series: list[Any], path: Path) -> None:
@@ -85,10 +130,17 @@ def _check_alike(all_series: list[Any], path: Path) -> None:
             )
 
 
-def _check_complete(file: tifffile.TiffFile, series: Any, path: Path) -> None:
+def _check_complete(file: tifffile.TiffFile, series: Any, path: Path) -> np.ndarray | None:
+    """Refuses a file that breaks off. For a sound OME set that lacks planes, gives those that it has."""
+    present, last = None, len(series) - 1
+    if series.kind == "ome" and any(
+        "missing" in text.lower() or "range" in text for text in _logged.get() or ()
+    ):
+        present = np.array([page is not None for page in series])
+        last, present = np.flatnonzero(present)[-1], present.reshape(series.shape[: _page_split(series)])
     if series.dataoffset is not None:
         end, size = series.dataoffset + series.nbytes, series.parent.filehandle.size
-    elif (page := series[len(series) - 1]) is not None:
+    elif (page := series[int(last)]) is not None:
         end = max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)))
         size = page.parent.filehandle.size
     else:
@@ -96,6 +148,12 @@ def _check_complete(file: tifffile.TiffFile, series: Any, path: Path) -> None:
     promised = (file.imagej_metadata or {}).get("images", 1) if series.kind in _UNNAMED_KINDS else 1
     if end > size or promised > len(file.pages):
         raise _truncated(path)
+    return present
+
+
+def _page_split(series: Any) -> int:
+    """How many of the leading axes run over pages."""
+    return next(at for at in range(len(series.shape)) if math.prod(series.shape[at:]) == series.keyframe.size)
 
 
 def _axes(series: Any) -> str:
@@ -113,11 +171,11 @@ def _axes(series: Any) -> str:
 class _Pages:
     def __init__(self, path: Path, numbers: list[int]) -> None:
         with _refusing_damage(path):
-            self.path, file = path, tifffile.TiffFile(path)
+            self.path, file = path, _opened(path)
             weakref.finalize(self, file.close)
             self.series: list[Any] = [file.series[number] for number in numbers]
         shape, self.page_size = self.series[0].shape, self.series[0].keyframe.size
-        split = next(at for at in range(len(shape)) if math.prod(shape[at:]) == self.page_size)
+        split = _page_split(self.series[0])
         self.pages_in_series, self.page_shape = math.prod(shape[:split]), shape[split:]
         self.outer = (len(numbers),) * (len(numbers) > 1) + shape[:split]
 
@@ -132,7 +190,9 @@ class _Pages:
             stored = series.parent.byteorder + series.dtype.char
             return series.parent.filehandle.read_array(stored, self.page_size, start).reshape(self.page_shape)
         if (page := series[number]) is None:
-            raise _truncated(self.path)
+            if series.kind != "ome":
+                raise _truncated(self.path)
+            return np.zeros(self.page_shape, series.dtype)  # never acquired, as was noted at opening
         handle = page.parent.filehandle
         if elsewhere := handle.closed:  # another file of an OME set
             handle.open()
@@ -143,13 +203,46 @@ class _Pages:
                 handle.close()
 
 
-def _steps(file: tifffile.TiffFile, series: int) -> dict[str, AxisStep]:
+def _described(stack: Stack, file: tifffile.TiffFile, series: int, path: Path) -> Stack:
+    """With the scale, the times and the channels' names, as whichever program wrote the file keeps them."""
     if file.is_lsm and (lsm := file.lsm_metadata):
-        return {axis: (lsm[f"VoxelSize{axis}"], "m") for axis in "ZYX"} | {"T": (lsm["TimeIntervall"], "s")}
-    steps = _tag_steps(file)
-    if file.is_ome and file.ome_metadata:
-        steps |= _ome_steps(file.ome_metadata, series, file.filename)
-    return steps
+        steps = {axis: (lsm[f"VoxelSize{axis}"], "m") for axis in "ZYX"} | {"T": (lsm["TimeIntervall"], "s")}
+        names = tuple(lsm.get("ChannelColors", {}).get("ColorNames", ()))
+        return replace(stack, steps=steps, times=lsm.get("TimeStamps"), channel_names=names)
+    stack = replace(stack, steps=_tag_steps(file))
+    if file.is_metaseries:
+        return _of_metamorph(stack, file)
+    if file.is_stk and (stk := file.stk_metadata):
+        sizes = {axis: stk.get(f"{axis}Calibration", 0) for axis in "XY" if stk.get("SpatialCalibration")}
+        steps = {axis: (size, stk.get("CalibrationUnits", "")) for axis, size in sizes.items()}
+        return replace(stack, steps=steps, times=stk["DateCreated"] * 86400.0 + stk["TimeCreated"] / 1000)
+    if file.ome_metadata:
+        if (master := ome.master_of(file.ome_metadata, path)) is not None:
+            note = f"The scale and axes of {path.name} are in {master.name}, which is not beside it."
+            return replace(stack, notes=(note,))
+        return ome.with_metadata(stack, file.ome_metadata, series, path.name)
+    imagej = file.imagej_metadata or {}
+    labels, channels = imagej.get("Labels", ()), imagej.get("channels", 1)
+    if isinstance(labels, list) and labels == labels[:channels] * (len(labels) // channels):
+        return replace(stack, channel_names=tuple(label.partition("\n")[0] for label in labels[:channels]))
+    return stack
+
+
+def _of_metamorph(stack: Stack, file: Any) -> Stack:
+    """MetaMorph and MetaXpress describe each page in a list of properties."""
+
+    def said(key: str, page: Any) -> str:
+        found = re.search(f'id="{key}"[^>]*value="([^"]*)"', page.aspage().description)
+        return found[1] if found else ""
+
+    first, steps = file.pages.first, dict(stack.steps)
+    if said("spatial-calibration-state", first) == "on":
+        unit = said("spatial-calibration-units", first)
+        steps |= {
+            axis: (float(said(f"spatial-calibration-{axis.lower()}", first) or 0), unit) for axis in "XY"
+        }
+    times = np.array([moment(said("acquisition-time-local", page)) for page in file.pages])
+    return replace(stack, steps=steps, times=times if np.isfinite(times).any() else None)
 
 
 def _tag_steps(file: tifffile.TiffFile) -> dict[str, AxisStep]:
@@ -173,30 +266,8 @@ def _tag_steps(file: tifffile.TiffFile) -> dict[str, AxisStep]:
     return steps
 
 
-def _ome_steps(xml: str, series: int, name: str) -> dict[str, AxisStep]:
-    steps: dict[str, AxisStep] = {}
-    times: dict[int, float] = {}
-    image = -1
-    for tag, attributes, _ in elements(xml.encode(), name):
-        image += tag == "Pixels"
-        if image == series and tag == "Pixels":
-            for axis in "ZYXT":
-                key, unit = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", "µm")
-                if float(attributes.get(key, 0)) > 0:
-                    steps[axis] = (float(attributes[key]), attributes.get(f"{key}Unit", unit))
-        elif image == series and tag == "Plane" and "DeltaT" in attributes:
-            seconds = float(attributes["DeltaT"]) * SECONDS.get(
-                symbol(attributes.get("DeltaTUnit", "s")), np.nan
-            )
-            times.setdefault(int(attributes.get("TheT", 0)), seconds)
-    if "T" not in steps and len(times) > 1:
-        frames = sorted(times)
-        steps["T"] = (float(np.median(np.diff([times[frame] for frame in frames]) / np.diff(frames))), "s")
-    return steps
-
-
-def write_labels(path: Path, labels: np.ndarray, calibration: Calibration) -> None:
-    """One frame's label image, with its calibration as ImageJ keeps it."""
+def imagej_scale(calibration: Calibration, ndim: int) -> tuple[dict[str, Any], tuple[float, float]]:
+    """A calibration as ImageJ keeps it: the entries of the description, and the resolution."""
 
     def plain(unit: str) -> str:
         return re.sub(
@@ -204,9 +275,14 @@ def write_labels(path: Path, labels: np.ndarray, calibration: Calibration) -> No
         )
 
     about: dict[str, Any] = {"unit": plain(calibration.length_unit), "tunit": plain(calibration.time_unit)}
-    about |= {"finterval": calibration.interval} | (
-        {"spacing": calibration.spacing[0]} if labels.ndim == 3 else {}
-    )
+    about |= {"finterval": calibration.interval} | ({"spacing": calibration.spacing[0]} if ndim == 3 else {})
+    y, x = np.clip(1 / calibration.scale(2), 2.0**-31, 2.0**31)
+    return about, (x, y)
+
+
+def write_labels(path: Path, labels: np.ndarray, calibration: Calibration) -> None:
+    """One frame's label image, with its calibration."""
+    about, resolution = imagej_scale(calibration, labels.ndim)
     tifffile.imwrite(
         path,
         labels,
@@ -215,7 +291,7 @@ def write_labels(path: Path, labels: np.ndarray, calibration: Calibration) -> No
         photometric="minisblack",
         compression="zlib",
         compressionargs={"level": 1},
-        resolution=tuple(np.clip(1 / calibration.scale(2)[::-1], 2.0**-31, 2.0**31)),
+        resolution=resolution,
         resolutionunit="none",
         maxworkers=1,
     )

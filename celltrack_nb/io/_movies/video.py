@@ -42,14 +42,14 @@ def open_stack(path: Path, position: int | None) -> Stack:
     sample = _Decoder(path, timeline, colour)
     frames = map(sample.frame, sorted({0, min(timeline.length, 30) - 1, timeline.keyframes[-1]}))
     coloured = any((frame != frame[..., :1]).any() for frame in frames)
-    notes = []
+    notes, counts = [], None
     if rate:
         notes.append(
             f"The video plays {float(rate):.4g} frames a second; if it was recorded at another rate, "
             "set the interval."
         )
     if len(pauses := np.diff(timeline.stamps)) and pauses.max() > 1.5 * np.median(pauses):
-        notes.append("The video's frames are unevenly spaced in time, but were read as consecutive frames.")
+        counts = np.append(0, np.cumsum(pauses)) / np.quantile(pauses, 0.5, method="lower")
     return Stack(
         FileReader(_Decoder, path, timeline, colour if coloured else grey),
         (timeline.length, height, width, *[3] * coloured),
@@ -57,6 +57,7 @@ def open_stack(path: Path, position: int | None) -> Stack:
         "TYX" + "S" * coloured,
         {"T": (float(1 / rate), "s")} if rate else {},
         tuple(notes),
+        counts=counts,
     )
 
 
@@ -106,6 +107,8 @@ class _Decoder:
             self._advance(wanted)
         if self.number != wanted or self.current is None or self.current.is_corrupt:
             raise InputError(f"{self.path.name} is damaged: frame {wanted} cannot be decoded. Copy it again.")
+        if self.pixels == "gray" and (self.current.format.is_rgb or self.current.format.has_palette):
+            return np.array(self.current.to_ndarray(format="rgb24")[..., 0])  # FFmpeg's grey is off by one
         return np.array(self.current.to_ndarray(format=self.pixels))
 
     def _advance(self, wanted: int) -> None:
@@ -118,6 +121,8 @@ class _Decoder:
             stream = container.streams.video[0]
             stream.codec_context.thread_count = 1  # a decoder's threads would not survive a fork
             if start:
+                if stream.codec_context.pix_fmt == "pal8":  # the palette comes only with the first frame
+                    next(container.decode(stream), None)
                 container.seek(stamps[start], stream=stream)
             for count, picture in enumerate(container.decode(stream)):
                 yield bisect_right(stamps, picture.pts or 0) - 1 if stamps else count, picture

@@ -44,8 +44,8 @@ def along_tracks(
         edges += [_within_family(members[family], frames, positions, name) for family in branched]
         notes.append(
             f"{len(branched)} track(s) branch, but the file does not say which cell follows which, so "
-            "nearest cells were linked there. TrackMate's full XML file, or its edges table beside the "
-            "spots, has the true links."
+            "nearest cells were linked there. TrackMate's full XML file, or the table of edges or links "
+            "beside the spots, has the true links."
         )
 
     number, lost = {label: at for at, label in enumerate(labels)}, 0
@@ -72,7 +72,8 @@ def conflicts_with_links(table: pd.DataFrame) -> list[str]:
     track, previous = table["track"], table["previous_id"]
     before = previous.map(track.set_axis(table["id"]))
     is_same = before.eq(track).fillna(False)
-    renumbered = before.notna() & ~previous.duplicated(keep=False) & ~is_same
+    is_daughter = previous.duplicated(keep=False) | before.eq(table.get("parent_track", np.nan)).fillna(False)
+    renumbered = before.notna() & ~is_daughter & ~is_same
     rejoined = track[~is_same].duplicated().reindex(track.index, fill_value=False)
     if not (wrong := (renumbered | rejoined) & track.notna() & track.ne(-1)).any():
         return []

@@ -10,7 +10,8 @@ from ..._core.units import is_unit, symbol
 
 _AXIS_FORMS = (
     "{} position{} pos{} {}position {}pos centroid{} {}centroid center{} centre{} {}center {}centre "
-    "{}coordinate {}coord coordinate{} locationcenter{} location{} cell{} {}m"
+    "{}coordinate {}coord coordinate{} locationcenter{} location{} cell{} {}m areashapecenter{} "
+    "spotposition{}"
 )
 
 FEATURES = ("area", "intensity", "radius", "eccentricity", "probability")
@@ -19,23 +20,28 @@ FEATURES = ("area", "intensity", "radius", "eccentricity", "probability")
 # For each role, the keys that can fill it, best first.
 _ROLES = {
     **{axis: _AXIS_FORMS.replace("{}", axis) for axis in "zyx"},
-    "frame": "frame framenumber frameno framenr framen frameindex frameid frames timepoint timeindex",
+    "frame": "frame framenumber frameno framenr framen frameindex frameid frames timepoint timeindex "
+    "framei spotframe",
+    "cp_frame": "metadatat metadatatimepoint metadatatime metadataframe metadataframenumber",
     "time": "t time positiont elapsedtime timestamp times",
     "page": "slice slicen sliceno slicenumber imagenumber imageplane",
     "id": "id spotid detectionid nodeid",
     "previous_id": "previousid previd previous predecessor",
-    "track": "track trackid trackno tracknr trackn tracknumber trackletid trajectory particle object cellid",
+    "track": "track trackid trackno tracknr trackn tracknumber trackletid trajectory particle object cellid "
+    "tid spottrackid trackobjectslabel",
+    "child_track": "childtrackid",
     "parent_track": "parenttrack parenttrackid parenttrackletid",
+    "image": "imagenumber",
+    "object": "objectnumber",
+    "parent_image": "trackobjectsparentimagenumber",
+    "parent_object": "trackobjectsparentobjectnumber",
     "parent": "parentid parent motherid mother",
-    "movie": (
-        "stagelabel well wellid fov field position site scene movie series plate condition treatment "
-        "metadatawell metadatasite metadataplate"
-    ),
-    "source": "spotsourceid",
-    "target": "spottargetid",
+    "source": "spotsourceid linktargetidssourcespotid",
+    "target": "spottargetid linktargetidstargetspotid",
     "area": "area objectarea0 sizeinpixels0 areashapearea",
     "intensity": "intensity meanintensity intensitymean meanintensitych1 meanintensity0 mean",
-    **{name: name for name in ("radius", "eccentricity", "probability", "confidence", "lineage", "unit")},
+    "radius": "radius spotradius",
+    **{name: name for name in ("eccentricity", "probability", "confidence", "lineage", "unit")},
 }
 
 # Tools that number their axes: the keys of (z, y, x), tried in this order.
@@ -62,7 +68,11 @@ def parse(header: str) -> Header:
     if bracketed := re.fullmatch(r"(.+?)[(\[]([^()\[\]]*)[)\]]", text):
         text, unit = bracketed[1], symbol(bracketed[2])
     elif (tail := re.fullmatch(r"(.+?)(?:[ _/,.-]+in)?[ _/,.-]+([^ _/,.-]+)", text)) and is_unit(tail[2]):
-        text, unit = tail[1], symbol(tail[2])
+        names_frame = symbol(tail[2]) == "frame" and tail[1].casefold() not in ("t", "time")  # "Spot frame"
+        text, unit = (text, "") if names_frame else (tail[1], symbol(tail[2]))
+    # CellProfiler may put the objects' name first, and puts the search distance last.
+    text = re.sub(r"^\w+?_(?=(Location|AreaShape|TrackObjects|Metadata)_)", "", text)
+    text = re.sub(r"^(TrackObjects_[A-Za-z]+)_[0-9]+$", r"\1", text)
     return Header(re.sub(r"[\W_]", "", text.casefold()), unit)
 
 
@@ -85,12 +95,8 @@ def candidates(headers: Iterable[str]) -> dict[str, list[str]]:
     return found
 
 
-def names_movie(header: str) -> bool:
-    """Whether this column tells wells or stage positions apart. Several may do so together."""
-    return parse(header).key in _ROLES["movie"].split()
-
-
 def is_header(cells: Iterable[str]) -> bool:
     """Whether this row names coordinates, or the two ends of links."""
     roles = candidates(cells).keys()
-    return any(pair <= roles for pair in ({"y", "x"}, {"source", "target"}, {"id", "previous_id"}))
+    pairs = ({"y", "x"}, {"source", "target"}, {"id", "previous_id"}, {"parent_track", "child_track"})
+    return any(pair <= roles for pair in pairs)

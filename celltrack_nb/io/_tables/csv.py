@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import pandas as pd
@@ -12,11 +12,13 @@ import pandas as pd
 from ..._core import limits
 from ..._core.errors import InputError
 from ..._core.files import PathLike, atomic_file, reading
+from ...progress import checkpoint
 from . import column_names
 from .encodings import as_utf8
 from .numbers import is_none, is_number, with_numbers
 
 _LINES_SEARCHED = 200
+_BLOCK = 2**20  # bytes read at a time
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|median|average|count)\b:?", re.IGNORECASE)
 # Where a spreadsheet could begin a cell, whichever separator it expects, and would then see a formula.
 _CELL_START, _FORMULA = r"(^|[;\t\r\n])", r"""(?=['" ]*[=+\-@＝＋－＠])"""
@@ -58,19 +60,36 @@ def _restored(text: str) -> str:
 
 def read_sheet(path: Path, *, preview: bool = False) -> Sheet:
     """With `preview`, only the header."""
-    with reading(path, "a table"), open(path, "rb") as stream:
+    with reading(path, "a table"), limits.in_memory(path.name), open(path, "rb") as stream:
         limits.check(path.stat().st_size, limits.TEXT_BYTES, "bytes", path.name)
+        if not preview:
+            _check_size(path)
         notes: list[str] = []
-        data = as_utf8(stream.read(2**20 if preview else -1), path.name, notes)
+        data = as_utf8(stream.read(_BLOCK if preview else -1), path.name, notes)
         sheet = parse(data, path.name, preview=preview)
     sheet.notes.extend(notes)
     return sheet
+
+
+def _check_size(path: Path) -> None:
+    """Count the rows of a large file in passing, so that too many are refused before any is kept."""
+    if path.stat().st_size < limits.CELLS // limits.COLUMNS:  # too short for either limit
+        return
+    feeds = returns = 0
+    with open(path, "rb") as stream:
+        while block := stream.read(_BLOCK):
+            checkpoint()
+            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+    limits.check(rows := max(feeds, returns), limits.ROWS, "rows", path.name)
+    if rows * limits.COLUMNS > limits.CELLS:
+        limits.check(rows * read_sheet(path, preview=True).table.shape[1], limits.CELLS, "cells", path.name)
 
 
 def parse(data: bytes, name: str, *, preview: bool = False) -> Sheet:
     """From UTF-8 text with \\n line ends."""
     data = data[:-8] + re.sub(rb"\n```\s*$", b"\n", data[-8:])  # pasted from a chat or a README
     lines = [line.decode(errors="replace") for line in islice(io.BytesIO(data), _LINES_SEARCHED)]
+    _join_mastodon_header(lines)
     start, separator = _find_header(lines, name)
     rows = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True)
     headers = [_restored(cell.strip()) for cell in next(rows)]
@@ -100,6 +119,18 @@ def parse(data: bytes, name: str, *, preview: bool = False) -> Sheet:
         sheet.table = _rows(text, separator, width, name, body, as_text=True)  # a dot may now group thousands
     _check_ending(text, separator, name)
     return _tidied(sheet, headers, separator)
+
+
+def _join_mastodon_header(lines: list[str]) -> None:
+    """Mastodon names each feature in one row, and its parts, such as X, in the next."""
+    for number, line in enumerate(lines[:-1]):
+        if len(line) < limits.LINE_BYTES and re.search('(Spot position|Link target IDs)"?([,;\t]|$)', line):
+            mark, feature, names = max(",;\t", key=line.count), "", []
+            for above, part in zip_longest(_cells(line, mark), _cells(lines[number + 1], mark), fillvalue=""):
+                feature = above or (feature if part else "")
+                names.append(f"{feature} {part}".strip() if part != feature else feature)
+            lines[number : number + 2] = "\n", mark.join(name.replace(mark, " ") for name in names) + "\n"
+            return
 
 
 def _find_header(lines: list[str], name: str) -> tuple[int, str]:

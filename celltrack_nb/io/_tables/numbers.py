@@ -31,7 +31,7 @@ def is_none(text: str) -> bool:
 
 def with_numbers(table: pd.DataFrame, name: str, *, comma_is_usual: bool = False) -> pd.DataFrame:
     """Every text column that holds only numbers, as numbers. One decimal mark holds for the whole table."""
-    optional = ("unit", "movie", *column_names.FEATURES)
+    optional = ("unit", *column_names.FEATURES)
     roles = column_names.candidates(table)
     needed = {header for role, found in roles.items() for header in found if role not in optional}
     columns = {}

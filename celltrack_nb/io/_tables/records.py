@@ -1,18 +1,19 @@
 """What every table or track file is read as, and how that becomes Detections or a Lineage."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ..._core import limits
 from ..._core.calibration import Calibration
-from ..._core.detections import LINEAGE_COLUMNS, Detections
+from ..._core.detections import LINEAGE_COLUMNS, WATCHED, Detections
 from ..._core.errors import InputError
 from ..._core.lineage import Lineage
 from ..._core.masks import Masks
 from ..._core.movie import Movie
+from ..._core.units import uneven_note
 from ...steps import Estimate, Report
 from . import column_names
 
@@ -32,6 +33,20 @@ class Records:
     masks: Masks | None = None
     movie: Movie | None = None
     facts: Mapping[str, Estimate] = field(default_factory=dict)
+    births: tuple[pd.Series, pd.Series] | None = None
+    """Each row's track and that track's parent, where the file tells divisions by them."""
+    lone_daughters: tuple[int, ...] = ()
+    """The ids of those that the file names outright."""
+    seconds: np.ndarray | None = None
+    """Each row's time, if the frames were only numbered from that."""
+    from_one: bool = False
+    """Whether the tool that wrote it counts frames from 1."""
+    in_pixels: bool = False
+    """Whether the file says that its coordinates are pixels."""
+    sizes_follow: bool = True
+    """Whether areas and radii are known to be in the coordinates' calibrated unit."""
+    size_units: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """The header and unit of each size that names another."""
 
     @property
     def ndim(self) -> int:
@@ -64,8 +79,28 @@ class Records:
             )
         if crowded := int((np.bincount(previous[previous >= 0]) > 2).sum()):
             self.notes.append(f"{crowded} cell(s) have more than two daughters; all were kept.")
-        detections = numbered.with_table(numbered.table.drop(columns=_ROW), Report())
-        return Lineage(detections, previous, kept, self._report(), confidence, imported=True, merges=merges)
+        span = {name: fact for name, fact in self.facts.items() if name == WATCHED}
+        detections = numbered.with_table(numbered.table.drop(columns=_ROW), Report(estimates=span))
+        lineage = Lineage(detections, previous, kept, Report(), confidence, imported=True, merges=merges)
+        lone = self._lone_daughters(lineage, order)
+        return replace(lineage, report=self._report(), lone_daughters=lone)
+
+    def _lone_daughters(self, lineage: Lineage, order: np.ndarray) -> tuple[int, ...]:
+        """A track that is its parent's only child is a daughter if it follows at once. After missed
+        frames it is the same cell, which is how the Cell Tracking Challenge writes a gap."""
+        if self.births is None:
+            return self.lone_daughters
+        cells, previous = lineage.detections, lineage.previous
+        track, parent = (column.iloc[order].astype(object).fillna("").to_numpy() for column in self.births)
+        only = lineage.continues & (track != track[previous]) & (parent == track[previous]) & (parent != "")
+        only &= ~np.isin(cells.ids, [later for _, later in lineage.merges])
+        late = (cells.frames - cells.frames[previous] > cells.stride) & ("previous_id" not in self.table)
+        if joined := int((only & late).sum()):
+            self.notes.append(
+                f"{joined} track(s) are their parent's only child and begin after missed frames, so they "
+                "were taken as the same cell and not as a daughter."
+            )
+        return tuple(cells.ids[only & ~late].tolist())
 
     def _checked(self, table: pd.DataFrame) -> Detections:
         try:
@@ -80,10 +115,17 @@ class Records:
                 f"{self.name}: the coordinate {largest:g} is beyond the limit of {limits.COORDINATE:.0e}; "
                 "check it and the spacing."
             )
+        if len(cells) and (int(cells.frames[-1]) - int(cells.frames[0])) // cells.stride >= limits.FRAMES:
+            raise InputError(
+                f"{self.name}: its frames run from {cells.frames[0]:,} to {cells.frames[-1]:,}, which is "
+                f"beyond the limit of {limits.FRAMES:,} frames; check the first and the last."
+            )
         return cells
 
     def _report(self) -> Report:
-        return Report(estimates=self.facts, notes=tuple(dict.fromkeys(self.notes)))
+        return Report(
+            estimates=self.facts, notes=(*dict.fromkeys(self.notes), *uneven_note(self.calibration))
+        )
 
 
 def _one_link_each(

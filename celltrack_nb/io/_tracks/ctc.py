@@ -116,12 +116,15 @@ def write(lineage: Lineage, folder: Path) -> list[str]:
     graph = Graph.of(lineage, merges=False)
     if not len(graph.table):
         raise InputError("There are no tracks, and a Cell Tracking Challenge result needs at least one.")
-    notes = left_out(lineage, "the CTC format", "merges rejected ids confidence features")
+    notes = left_out(lineage, "the CTC format", "lone times merges rejected ids confidence features")
     frames, movie = frames_from_zero(graph.table, notes, limits.MASK_FILES), lineage.detections.movie
     masks = lineage.detections.masks
+    if (stride := lineage.detections.stride) > 1 and movie is None and masks is None:
+        notes.append(f"Only one frame number in {stride} is used, so the masks are numbered by those.")
+        frames = frames // stride
     n_frames = max(frames[-1] + 1, len(movie or ()), max(masks.runs, default=0) + 1 if masks else 0)
     limits.check(n_frames, limits.MASK_FILES, "mask files", "The CTC export")
-    labels, pairs = graph.stretches(split_at_gaps=True)
+    labels, pairs = graph.stretches(unbroken=frames)
     labels = labels.astype(np.promote_types(np.uint16, np.min_scalar_type(labels.max())))
     if labels.dtype != np.uint16:
         notes.append(f"The masks have 32 bits, since 16 cannot hold {labels.max():,} labels.")

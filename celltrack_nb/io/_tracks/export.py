@@ -29,16 +29,18 @@ class Graph:
         links = links[(links >= 0).all(axis=1) & lineage.kept[links].all(axis=1)]
         return cls(lineage.table, (np.cumsum(lineage.kept) - 1)[links])
 
-    def stretches(self, *, split_at_gaps: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    def stretches(self, *, unbroken: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Each row's unbranched stretch, and the (parent, child) pairs of stretches.
 
-        The stretch that begins a track has that track's number, and any other a new one.
+        The stretch that begins a track has that track's number, and any other a new one. With
+        each row's frame as `unbroken`, a gap ends a stretch too.
         """
         source, target = self.links.T
-        track, frames = self.table["track"].to_numpy(), self.table["frame"].to_numpy()
+        track = self.table["track"].to_numpy()
         plain = (np.bincount(source)[source] == 1) & (np.bincount(target)[target] == 1)
-        if split_at_gaps:
-            plain &= frames[target] - frames[source] == 1
+        plain &= track[source] == track[target]
+        if unbroken is not None:
+            plain &= unbroken[target] - unbroken[source] == 1
         earlier = np.arange(len(track))
         earlier[target[plain]] = source[plain]
         further = (earlier == np.arange(len(track))) & self.table["track"].duplicated().to_numpy()
@@ -127,6 +129,8 @@ def left_out(lineage: Lineage, title: str, lacks: str) -> list[str]:
     has = {
         "divisions": counts["divisions"]
         and f"the links from {counts['divisions']} mother(s) to their daughters",
+        "lone": lineage.lone_daughters and "the difference between a gap and a division with one daughter",
+        "times": cells.calibration.stamps and "the uneven times of the frames",
         "merges": lineage.merges and f"{len(lineage.merges)} merging link(s)",
         "rejected": counts["rejected"] and f"{counts['rejected']} rejected detection(s)",
         "outlines": cells.masks is not None and "the outlines",

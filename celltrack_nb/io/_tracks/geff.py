@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
@@ -18,13 +19,14 @@ from ..._core.calibration import Calibration
 from ..._core.detections import whole_numbers
 from ..._core.errors import InputError
 from ..._core.lineage import Lineage
-from ..._core.units import MICROMETRES, long_name, symbol
+from ..._core.units import MICROMETRES, long_name, symbol, time_scaled
 from .._movies.zarr import check_array
 from .._tables import column_names, times
 from .._tables.records import Records, edges_between, is_flat, with_our_features
 from .export import Graph, identifiers, left_out
 
 _OURS = "celltrack_nb"
+_TIME = "time_stamp"  # an axis has one scale, so uneven times are a property of each node
 
 
 def read(path: Path) -> Records:
@@ -33,13 +35,16 @@ def read(path: Path) -> Records:
         ids, pairs, table, about = _load(path, notes)
     clock, space = _axes(about, table, name)
     ours = _OURS in about.extra
-    frames, interval, time_unit = _frames(table, clock, name, notes)
+    frames, timing = _frames(table, clock, name, notes)
+    extra = about.extra[_OURS] if isinstance(about.extra.get(_OURS), dict) else {}
     if "z" in space and not ours and is_flat(table[space["z"].name]):
         table = table.drop(columns=space.pop("z").name)
     place = {letter: table[axis.name] for letter, axis in space.items()}
     features = table.drop(columns=[clock.name, *(axis.name for axis in space.values())])
     if ours:
-        features = features.drop(columns=list(about.track_node_props.values()))
+        features = features.drop(
+            columns=[*about.track_node_props.values(), *[_TIME] * bool(extra.get("stamps"))]
+        )
         features = features.rename(columns=lambda key: about.node_props_metadata[key].name or key)
     else:
         features = features.drop(columns=column_names.candidates(features).get("frame", [])[:1])
@@ -50,9 +55,10 @@ def read(path: Path) -> Records:
     return Records(
         name,
         features.assign(id=ids, frame=frames, **place),
-        Calibration(spacing, interval, length_unit, time_unit),
+        replace(timing, spacing=spacing, length_unit=length_unit, stamps=extra.get("stamps", timing.stamps)),
         notes,
         lambda: edges_between(ids, pairs, name, notes),
+        lone_daughters=tuple(extra.get("lone_daughters", ())),
     )
 
 
@@ -105,14 +111,15 @@ def _axes(about: Any, table: pd.DataFrame, name: str) -> tuple[Axis, dict[str, A
     return clocks[0], by_name if by_name.keys() == set(letters) else dict(zip(letters, spatial, strict=True))
 
 
-def _frames(table: pd.DataFrame, clock: Axis, name: str, notes: list[str]) -> tuple[np.ndarray, float, str]:
+def _frames(table: pd.DataFrame, clock: Axis, name: str, notes: list[str]) -> tuple[np.ndarray, Calibration]:
     unit, scale = symbol(clock.unit), clock.scale or 1.0
     counter = column_names.candidates(table).get("frame", [])
     if unit == "frame" or (table[clock.name].dtype.kind in "iu" and (clock.scale or not unit)):
-        return whole_numbers(table, clock.name), scale, symbol(clock.scaled_unit) or unit or "frame"
-    roles = {"time": clock.name} | ({"frame": counter[0]} if counter else {})
-    frames, interval, unit = times.frames_in(table, roles, {"time": unit, "frame": ""}, name, notes)
-    return frames, interval * scale, symbol(clock.scaled_unit) or unit
+        frames, found = whole_numbers(table, clock.name), Calibration(time_unit=unit or "frame")
+    else:
+        roles = {"time": clock.name} | ({"frame": counter[0]} if counter else {})
+        frames, found, _ = times.frames_in(table, roles, {"time": unit, "frame": ""}, name, notes)
+    return frames, time_scaled(found, scale, symbol(clock.scaled_unit) or found.time_unit)
 
 
 def _spacing(axes: list[Axis]) -> tuple[tuple[float, ...], str]:
@@ -130,6 +137,7 @@ def write(lineage: Lineage, folder: Path) -> list[str]:
         "track": pd.Series(graph.stretches()[0]),
         "lineage": pd.Series(graph.families() + 1, dtype=np.int64),
     }
+    columns |= {_TIME: pd.Series(calibration.times(table["frame"]))} if calibration.stamps else {}
     features = cells.features + ["confidence"] * (lineage.confidence is not None)
     keys = identifiers(features, columns)
     columns |= {key: table[feature] for feature, key in keys.items()}
@@ -137,9 +145,7 @@ def write(lineage: Lineage, folder: Path) -> list[str]:
     with catch_warnings(action="ignore"):
         axes = [_axis("t", "time", "frame", calibration.interval, calibration.time_unit)]
         for letter, step in zip(cells.axes, calibration.spacing, strict=True):
-            is_pixel = cells.masks or cells.movie or set(calibration.spacing) != {1}
-            unit = "px" if is_pixel else calibration.length_unit
-            axes.append(_axis(letter, "space", unit, step, calibration.length_unit))
+            axes.append(_axis(letter, "space", cells.position_unit, step, calibration.length_unit))
         about = geff.GeffMetadata(
             directed=True,
             axes=axes,
@@ -155,7 +161,7 @@ def write(lineage: Lineage, folder: Path) -> list[str]:
                 display_depth="z" if "z" in table else None,
                 display_time="t",
             ),
-            extra={_OURS: True},
+            extra={_OURS: {"stamps": calibration.stamps, "lone_daughters": lineage.lone_daughters}},
         )
         ids = table["id"].to_numpy()
         ids = ids if (ids < 0).any() else ids.astype(np.uint64)

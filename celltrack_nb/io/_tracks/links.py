@@ -11,7 +11,7 @@ from ..._core.errors import InputError
 from ..._core.lineage import Lineage
 from .._tables.column_names import candidates
 from .._tables.excel import read_sheet
-from .._tables.position_table import without_none
+from .._tables.links import without_none
 from .reading import kind_of, read_tracks, track_format
 
 Tracks: TypeAlias = Lineage | pd.DataFrame | str | os.PathLike[str]

@@ -67,4 +67,5 @@ def from_napari(
     parents = [(child, parent) for child, own in (graph or {}).items() for parent in np.ravel(own).tolist()]
     calibration = Calibration() if scale is None else Calibration(tuple(scale[-len(axes) :]))
     edges = partial(along_tracks, table, tracks, parents, name, notes)
-    return Records(name, table, calibration, notes, edges).lineage()
+    births = tracks, tracks.map(dict(parents))
+    return Records(name, table, calibration, notes, edges, births=births).lineage()

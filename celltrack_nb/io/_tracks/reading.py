@@ -5,12 +5,10 @@ import os
 import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from ..._core import limits
@@ -20,16 +18,27 @@ from ..._core.errors import InputError
 from ..._core.files import PathLike, existing, reading
 from ..._core.lineage import Lineage
 from ..._core.movie import Movie
-from ..._core.units import MICROMETRES, Given
+from ..._core.units import Given, symbol
 from .._movies import opening
 from .._movies.stack import check_position
 from .._tables import position_table
 from .._tables.excel import read_sheet
+from .._tables.links import has_links
 from .._tables.records import Records
 from .._xml import root_tag
-from .export import PIXEL_SIZE
+from .placing import placed
 
-SUFFIXES = frozenset(opening.MODULES) | {".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".xml", ".geff"}
+SUFFIXES = frozenset(opening.MODULES) | {
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xls",
+    ".xlsx",
+    ".xlsm",
+    ".xml",
+    ".geff",
+    ".mdf",
+}
 """The suffixes of the movies, tables and tracks that can be opened."""
 
 _XML_ROOTS = {"TrackMate": "trackmate", "Tracks": "particles", "root": "particles"}
@@ -49,20 +58,23 @@ def kind_of(path: PathLike) -> Literal["movie", "table", "tracks", "project"]:
         return "tracks"
     if _is_movie(path):
         return "movie"
-    return "tracks" if position_table.has_links(list(read_sheet(path, preview=True).table)) else "table"
+    return "tracks" if has_links(list(read_sheet(path, preview=True).table), path) else "table"
 
 
-def count_positions(source: Any) -> int:
-    """How many stage positions, scenes, series or wells `position` can choose from."""
+def count_positions(source: Any, *, names: str | None = None) -> int:
+    """How many stage positions, scenes, series, wells or whole movies `position` can choose from."""
+    return len(position_names(source, names))
+
+
+def position_names(source: Any, names: str | None = None) -> list[str]:
+    """What each position is called: its well or label where the source has one, and else its number."""
     if isinstance(source, Movie):
-        return 1
+        return ["0"]
     if not isinstance(source, str | os.PathLike) or (kind := kind_of(source)) == "movie":
-        return opening.count_movies(source)
-    return (
-        1
-        if kind == "project" or track_format(existing(source))
-        else position_table.count_movies(existing(source))
-    )
+        return opening.position_names(source, names)
+    if kind == "project" or track_format(existing(source)):
+        return ["0"]
+    return position_table.movie_names(existing(source)) or ["0"]
 
 
 def read_table(
@@ -104,6 +116,8 @@ def track_format(path: Path) -> tuple[str, Path] | None:
             if _is_geff(path):
                 return "geff", path
             return next((("ctc", path / name) for name in _CTC_LISTS if (path / name).is_file()), None)
+        if path.suffix.lower() == ".mdf":
+            return "mtrackj", path
         if path.name in _CTC_LISTS:
             return "ctc", path
         if _is_movie(path) or (root := root_tag(path)) is None:
@@ -131,12 +145,13 @@ def _is_geff(folder: Path) -> bool:
 def _records(
     source: PathLike | pd.DataFrame, position: int | None, given: Given, movie: Movie | None
 ) -> Records:
+    time_unit = symbol(given.time_unit) if given.interval is None else ""
     if isinstance(source, pd.DataFrame):
-        records = position_table.from_frame(source, position)
+        records = position_table.from_sheet(position_table.from_frame(source), position, None, time_unit)
     elif found := track_format(path := existing(source)):
         check_position(position or 0, 1, path.name)
         reader = import_module(f".{found[0]}", __package__)
-        with reading(path, "tracks"):
+        with reading(path, "tracks"), limits.in_memory(path.name):
             records = reader.read(found[1])
     elif os.path.isfile(path / "settings.toml"):
         raise InputError(f"{path.name} is a project; open it with Project.open, or give its tracks.csv.")
@@ -146,14 +161,13 @@ def _records(
             "or a Cell Tracking Challenge folder with its res_track.txt or man_track.txt."
         )
     else:
-        records = position_table.read(path, position)
+        records = position_table.from_sheet(read_sheet(path), position, path, time_unit)
         _take_project_calibration(records, path)
-    _calibrate(records, given)
-    return records if movie is None else _on_movie(records, movie)
+    return placed(records, given, movie)
 
 
 def _take_project_calibration(records: Records, path: Path) -> None:
-    """A project's own tables are in pixels, and the size of those is recorded beside them."""
+    """A table of a project of format 1 states no units, but they are recorded beside it."""
     settings = path.with_name("settings.toml")
     if path.name not in ("tracks.csv", "detections.csv") or not os.path.isfile(settings):
         return
@@ -161,52 +175,5 @@ def _take_project_calibration(records: Records, path: Path) -> None:
     with suppress(OSError, ValueError, KeyError, TypeError):  # it may be another program's settings.toml
         recorded = Calibration(**tomllib.loads(settings.read_text("utf-8"))["calibration"])
         if records.calibration == bare != recorded and len(recorded.spacing) == records.ndim:
-            records.calibration = recorded
+            records.calibration, records.sizes_follow = recorded, True
             records.notes.append(f"The calibration was read from the settings.toml beside {path.name}.")
-
-
-def _calibrate(records: Records, given: Given) -> None:
-    own = records.calibration
-    records.calibration, notes = given.over(own, records.ndim)
-    records.notes.extend(notes)
-    if own.length_unit in MICROMETRES and set(own.spacing) == {1} != set(records.calibration.spacing):
-        if given.spacing is None:
-            raise InputError(
-                f"{records.name} is in {own.length_unit}, and its numbers are not converted; leave out the "
-                "length unit, or give a spacing of 1 with it if the file is wrong."
-            )
-        records.notes.append(
-            f"{records.name} is in {own.length_unit} already, yet the spacing multiplies its coordinates. "
-            "Leave the spacing out unless they are really pixels."
-        )
-
-
-def _on_movie(records: Records, movie: Movie) -> Records:
-    """With the coordinates in the movie's pixels."""
-    axes, own, theirs = (
-        [axis for axis in "zyx" if axis in records.table],
-        records.calibration,
-        movie.calibration,
-    )
-    if len(axes) != movie.ndim:
-        raise InputError(f"{records.name} is {len(axes)}D, but {movie.name} is {movie.ndim}D.")
-    if own.length_unit == "px" or set(own.spacing) != {1} or records.masks:
-        pixel = 1.0
-    elif PIXEL_SIZE in records.facts:
-        pixel = records.facts[PIXEL_SIZE].value
-    elif {own.length_unit, theirs.length_unit} <= MICROMETRES.keys():
-        pixel = theirs.scale(movie.ndim) * MICROMETRES[theirs.length_unit] / MICROMETRES[own.length_unit]
-    else:
-        raise InputError(
-            f"{records.name} is in {own.length_unit}, but the pixel size of {movie.name} is not known in "
-            "that unit; give the movie's spacing."
-        )
-    table = records.table.copy()
-    table[axes] = table[axes].apply(pd.to_numeric, errors="coerce") / np.asarray(pixel)
-    if own.length_unit == "px":
-        own = replace(own, spacing=theirs.spacing, length_unit=theirs.length_unit)
-    else:
-        own = replace(own, spacing=tuple(own.scale(movie.ndim) * pixel))
-    if own.time_unit == "frame":
-        own = replace(own, interval=theirs.interval, time_unit=theirs.time_unit)
-    return replace(records, table=table, calibration=own, movie=movie, facts={})

@@ -10,17 +10,19 @@ import pandas as pd
 
 from ..._core import limits
 from ..._core.calibration import Calibration
-from ..._core.detections import whole_numbers
+from ..._core.detections import watched, whole_numbers
 from ..._core.errors import InputError
 from ..._core.units import symbol
 from ...steps import Estimate
 from .._tables.records import Records, edges_between, is_flat, with_our_features
-from .._tables.times import interval_from
+from .._tables.times import timing
 from .._xml import elements, number
 from .export import IMAGE_SIZE, PIXEL_SIZE
 
 OURS, FROM_PIXELS = "Written by celltrack-nb.", "The positions were measured in pixels."
 """Lines of the log by which a file of ours gives back the table it was written from."""
+LONE_DAUGHTER = "LONE_DAUGHTER"
+"""The feature that marks a daughter whose sister was not followed, which TrackMate has no word for."""
 PLACE = {"ID": "id", "FRAME": "frame", "POSITION_Z": "z", "POSITION_Y": "y", "POSITION_X": "x"}
 PIXEL_KEYS, SIZE_KEYS = ("voxeldepth", "pixelheight", "pixelwidth"), ("nslices", "height", "width")
 
@@ -122,14 +124,15 @@ def _placed(table: pd.DataFrame, content: _Content, name: str, notes: list[str])
     if image.get("nslices", 1) == 1 and (is_flat(table["z"]) or not len(table)):
         table = table.drop(columns="z")
     axes = [axis for axis in "zyx" if axis in table]
-    interval = None
-    if "POSITION_T" in table and OURS not in content.log:
-        interval = interval_from(table["POSITION_T"].to_numpy(), whole_numbers(table, "frame"))
-    calibration = Calibration(
-        interval=interval or image.get("timeinterval", 1),
-        length_unit=symbol(model.get("spatialunits")) or "px",
-        time_unit=symbol(model.get("timeunits")) or "frame",
-    )
+    time_unit = symbol(model.get("timeunits")) or "frame"
+    calibration = Calibration(interval=image.get("timeinterval", 1), time_unit=time_unit)
+    if "POSITION_T" in table:
+        found = timing(
+            table["POSITION_T"].to_numpy(), whole_numbers(table, "frame"), time_unit, "POSITION_T", notes
+        )
+        calibration = found if found and (found.stamps or OURS not in content.log) else calibration
+    calibration = replace(calibration, length_unit=symbol(model.get("spatialunits")) or "px")
+    lone = table["id"][table.pop(LONE_DAUGHTER) == 1].astype(int).tolist() if LONE_DAUGHTER in table else []
     table = table.drop(columns=["POSITION_T", "VISIBILITY", "ROI_N_POINTS"], errors="ignore")
     if OURS in content.log:
         names = {key: about.get("name", key) for key, about in content.features.items() if key in table}
@@ -137,7 +140,8 @@ def _placed(table: pd.DataFrame, content: _Content, name: str, notes: list[str])
     else:
         table = with_our_features(table)
     pixel = tuple(image.get(key, 1.0) for key in PIXEL_KEYS[-len(axes) :])
-    facts = {}
+    last = content.about.get("BasicSettings", {}).get("tend", "")
+    facts = watched(0, int(last)) if last.isdecimal() and int(last) < limits.FRAMES else {}
     if FROM_PIXELS in content.log:
         table[axes] /= np.array(pixel)
         calibration = replace(calibration, spacing=pixel)
@@ -145,4 +149,4 @@ def _placed(table: pd.DataFrame, content: _Content, name: str, notes: list[str])
         size = tuple(int(image.get(key, 1)) for key in SIZE_KEYS[-len(axes) :])
         facts[PIXEL_SIZE] = Estimate(pixel, "The size of the image's pixels.", calibration.length_unit)
         facts[IMAGE_SIZE] = Estimate(size, "The size of the image.", "px")
-    return Records(name, table, calibration, notes, facts=facts)
+    return Records(name, table, calibration, notes, facts=facts, lone_daughters=tuple(lone))

@@ -15,7 +15,7 @@ from ..._core.masks import NO_RUNS, Masks
 from ...progress import counted
 from .._xml import quoted, tag
 from .export import Graph, frames_from_zero, identifiers, known_image, left_out, radii
-from .trackmate import FROM_PIXELS, OURS, PIXEL_KEYS, SIZE_KEYS
+from .trackmate import FROM_PIXELS, LONE_DAUGHTER, OURS, PIXEL_KEYS, SIZE_KEYS
 
 # key: (name, dimension)
 _SPOT_FEATURES = {
@@ -39,7 +39,7 @@ _OTHER_FEATURES = {
 _JAVA_WORDS = {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
 
 
-def write(lineage: Lineage, path: Path) -> list[str]:
+def write(lineage: Lineage, path: Path, image: str | None) -> list[str]:
     cells, graph = lineage.detections, Graph.of(lineage, merges=True)
     flat = len(cells.axes) == 2
     notes = left_out(lineage, "TrackMate XML", "rejected text" + " outlines" * (not flat))
@@ -55,7 +55,7 @@ def write(lineage: Lineage, path: Path) -> list[str]:
             _spots(lineage, spots, cells.masks if flat else None),
             _tracks(graph, spots["ID"].to_numpy()),
             ["</Model>"],
-            _settings(lineage, int(spots["FRAME"].to_numpy().max(initial=0)) + 1),
+            _settings(lineage, int(spots["FRAME"].to_numpy().max(initial=0)) + 1, image),
             ['<GUIState state="ConfigureViews" />', "<DisplaySettings />", "</TrackMate>"],
         ):
             file.writelines(f"{line}\n" for line in part)
@@ -87,7 +87,9 @@ def _spot_table(lineage: Lineage, notes: list[str]) -> tuple[pd.DataFrame, dict[
         {
             "ID": ids,
             "FRAME": frames,
-            "POSITION_T": frames * cells.calibration.interval,
+            "POSITION_T": cells.calibration.times(table["frame"])
+            if cells.calibration.stamps
+            else frames * cells.calibration.interval,
             **{f"POSITION_{axis.upper()}": place.get(axis, 0.0) for axis in "xyz"},
             "RADIUS": radii(lineage, image[1][-1] if image else cells.calibration.spacing[-1]),
             "QUALITY": features.get("QUALITY", features.get("probability", 1.0)),
@@ -95,6 +97,8 @@ def _spot_table(lineage: Lineage, notes: list[str]) -> tuple[pd.DataFrame, dict[
         }
     )
     features = features.drop(columns=["radius", "QUALITY"], errors="ignore")
+    if lineage.lone_daughters:
+        features[LONE_DAUGHTER] = table["id"].isin(lineage.lone_daughters).astype(np.int64)
     keys = {
         name: key.upper() for name, key in identifiers(features, [*spots, "name", "ROI_N_POINTS"]).items()
     }
@@ -174,12 +178,12 @@ def _tracks(graph: Graph, ids: np.ndarray) -> Iterator[str]:
     yield "</FilteredTracks>"
 
 
-def _settings(lineage: Lineage, n_frames: int) -> Iterator[str]:
+def _settings(lineage: Lineage, n_frames: int, source: str | None) -> Iterator[str]:
     cells, movie = lineage.detections, lineage.detections.movie
     extent = np.clip(cells.table[cells.axes].to_numpy().max(axis=0, initial=0) + 2, 2, 2**31 - 1).astype(int)
     shape, pixel = known_image(lineage) or (tuple(extent), cells.calibration.scale(len(cells.axes)))
     shape, n_frames = (1, *shape)[-3:], max(n_frames, len(movie or ()))
-    folder, filename = os.path.split(movie.source) if movie and movie.source else ("", "")
+    folder, filename = os.path.split(source or "")
     image = {
         "filename": filename,
         "folder": folder,

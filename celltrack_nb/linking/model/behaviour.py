@@ -42,8 +42,8 @@ class Behaviour:
         self.flow = flow
         source, target, p = posterior.moves
         steps = scene.t[target] - scene.t[source]
-        step = flow.residual(source, target)
-        size = squares(step) / steps
+        step, elapsed = flow.residual(source, target), scene.elapsed(source, target)
+        size = squares(step) / elapsed
         self.typical = (np.median(size[p > 0.5]) if (p > 0.5).any() else 0.05) + scene.ndim * FINEST_STEP**2
         distance, reach = scene.to_border(source[p > 0.9]), np.sqrt(self.typical)
         narrow, wide = (np.exp(-np.abs(distance) / width) for width in (reach + 0.05, 2 * reach + 0.4))
@@ -63,7 +63,7 @@ class Behaviour:
         """How the features of the whole frame change, as with bleaching or a flickering lamp."""
 
         change = np.clip(change - pick(self.flicker, source), -3, 3)
-        step = step / steps[:, None]
+        step = step / elapsed[:, None]
         self._last_step = scene.totals(target, step, p)
         last_step = pick(self._last_step, source)
         calm = p * (steps == 1) / (self.typical + size + squares(last_step))
@@ -76,6 +76,16 @@ class Behaviour:
         self._history = latest
         for _ in range(_LAGS):
             self._history = latest + back @ self._history
+
+    def stretch(self, elapsed: np.ndarray) -> np.ndarray:
+        """How many of its last steps a cell repeats in so much time, as it forgets its direction."""
+        whole = np.arange(np.ceil(elapsed.max(initial=1)) + 1)
+        return np.interp(elapsed, whole, np.append(0, np.cumsum(self.persistence ** whole[:-1])))
+
+    def onward(self, rows: np.ndarray) -> np.ndarray:
+        """Where these cells would be in the next frame if they kept to their own course too."""
+        stretch = self.persistence * self.stretch(self.scene.duration[self.scene.t[rows]])
+        return self.flow.expected(rows, 1) + pick(self._last_step, rows) * stretch[:, None]
 
     def _pace(self, size: np.ndarray) -> np.ndarray:
         return 0.5 * np.log(size / self.typical + 0.1)
@@ -92,7 +102,8 @@ class Behaviour:
         """The past that each target would have if it came from that source, with that sister or -1."""
         scene, d = self.scene, self.scene.ndim
         steps = (scene.t[target] - scene.t[source])[:, None]
-        step, old = self.flow.residual(source, target) / steps, sister[:, None] < 0
+        elapsed = scene.elapsed(source, target)[:, None]
+        step, old = self.flow.residual(source, target) / elapsed, sister[:, None] < 0
         earlier, change = pick(self._history, source) * old, np.clip(self.change(source, target), -3, 3)
         away = (pick(scene.x, target) - pick(scene.x, sister)) * ~old
         return Past(
@@ -103,7 +114,7 @@ class Behaviour:
             first_step=step * ~old,
             away=away / np.sqrt(squares(away) + 0.01)[:, None],
             flow=pick(self.flow.local, source),
-            pace=(self._pace(squares(step)[:, None] * steps) - self._usual_pace) * old,
+            pace=(self._pace(squares(step)[:, None] * elapsed) - self._usual_pace) * old,
             jerk=(self._jerk(source, step)[:, None] - self._usual_jerk) * old,
             change=change * old,
             first_change=change * ~old,

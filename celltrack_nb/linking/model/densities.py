@@ -116,7 +116,7 @@ def _move_designs(behaviour: Behaviour, moves: Events, given: Given) -> dict[str
     """A move's step beyond the flow, and its change of features."""
     scene, (known, context) = behaviour.scene, given
     past, node = (known, known.node) if isinstance(known, Past) else (None, known)
-    steps = scene.t[moves.first] - scene.t[moves.source]
+    steps = scene.elapsed(moves.source, moves.first)
     span, m, z_scores = np.log(steps), len(node), pick(scene.z_scores, node)
     # Objects that the border cuts, or that the detector doubts, are measured less well.
     blur = [behaviour.at_border[node], scene.detector_odds[node] / 4]
@@ -128,7 +128,7 @@ def _move_designs(behaviour: Behaviour, moves: Events, given: Given) -> dict[str
         mean += [past.step, past.earlier_step, heading, past.first_step, past.away]
         mean += [past.flow, pick(behaviour.flow.local, node)]
         scale += [past.newborn, past.late, past.pace, past.jerk, past.earlier_pace]
-    stretch = np.cumsum(behaviour.persistence ** np.arange(steps.max(initial=1)))[steps - 1, None]
+    stretch = behaviour.stretch(steps)[:, None]
     residual = behaviour.flow.residual(moves.source, moves.first)
     designs = {"motion": Design(residual, span, context, columns(m, *mean), columns(m, *scale), stretch)}
     if z_scores.shape[1]:
@@ -147,7 +147,7 @@ def _division_designs(behaviour: Behaviour, divisions: Events, given: Given) -> 
     scene, (known, context) = behaviour.scene, given
     past, node = (known, known.node) if isinstance(known, Past) else (None, known)
     mother, first, second, _ = divisions
-    span = np.log((scene.t[first] + scene.t[second]) / 2 - scene.t[mother])
+    span = np.log((scene.elapsed(mother, first) + scene.elapsed(mother, second)) / 2)
     m, z_scores, pace = len(node), pick(scene.z_scores, node), pick(behaviour.local_pace, node)
     one, other = behaviour.flow.residual(mother, first), behaviour.flow.residual(mother, second)
 

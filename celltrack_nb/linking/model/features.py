@@ -13,7 +13,8 @@ _MOST = 5
 _NOT_FEATURES = re.compile(
     r"^input_|(^|[^a-z])(ids?|labels?|particle|tracks?|trajectory|lineage|parent|index|unnamed|time(point|step)?|"
     r"t|frame|slice|[xyz]|position|centroid|center|centre|bbox|bounding|orientation|angle|theta|probability|"
-    r"added|interpolated|delta|displacement|speed|velocity|generation|visibility|color|colour)($|[^a-z])"
+    r"added|interpolated|delta|displacement|speed|velocity|generation|visibility|color|colour|"
+    r"metadata|(image|object|group)_number|[cpt]id|nr)($|[^a-z])"
 )
 _EXTENT = re.compile(r"area|volume|pixels|voxels")
 _AMOUNT = re.compile(r"mass|total|sum|integrated")

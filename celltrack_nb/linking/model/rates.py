@@ -33,6 +33,8 @@ class Rates:
         self.scene = scene = behaviour.scene
         border, real = behaviour.border, (1 - posterior.false) * ~junk
         place, edge = columns(scene.n, scene.covariates, border), 3 * behaviour.at_border
+        # More happens in a longer step: in the one after a detection, and in the one before it.
+        after, before = np.log(scene.duration)[[scene.t, scene.t - 1]]
 
         def odds(
             name: str, x: np.ndarray, yes: np.ndarray, total: np.ndarray, bias: np.ndarray | float
@@ -59,14 +61,16 @@ class Rates:
         # In mid-field, an appearance that favoured certain features or neighbours would pose as a division.
         cut_off = scene.z_score_terms * behaviour.at_border[:, None]
         entry = columns(scene.n, 1.0, cut_off, scene.detector_odds / 2, border)
-        appear = odds("appear", entry, posterior.appear * inner, real * inner, edge)
+        appear = odds("appear", entry, posterior.appear * inner, real * inner, edge + before)
         self.appear_cost = -np.log(np.minimum(expit(appear) + np.exp(log_miss * scene.t), 1))
         self.inner = inner = scene.t < last - 1
-        self.vanish = odds("vanish", place, posterior.vanish * inner, real * inner, edge)
+        self.vanish = odds("vanish", place, posterior.vanish * inner, real * inner, edge + after)
         self._unseen = np.exp(log_miss * (last - scene.t))
 
         self.youth = np.log(cycle.as_mother)
-        self.divide = odds("divide", scene.covariates, posterior.divide, posterior.goes_on, self.youth)
+        self.divide = odds(
+            "divide", scene.covariates, posterior.divide, posterior.goes_on, self.youth + after
+        )
         if fitted:
             waves = self._smoothed(posterior.divide) / self._smoothed(expit(self.divide) * posterior.goes_on)
             self.divide += np.log(waves)[scene.t]

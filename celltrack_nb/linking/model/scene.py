@@ -12,6 +12,7 @@ from .fitting import Design, Prior, StudentT, columns, pick, thinned
 
 _MAX_GAP = 5  # missed frames that a link may bridge, unless the user says
 _NEIGHBOURS = 12
+_PAUSE = 100  # usual steps; beyond that, a longer pause leaves no less of a cell's place to go by
 _VOUCHED = 0.999  # the classifier's probability for what the user called a cell
 
 
@@ -31,6 +32,7 @@ class Scene:
         jumps = np.diff(detections.frames, prepend=detections.frames[0]) // stride
         self.t = np.cumsum(np.minimum(jumps, max_steps + 1))  # what no link can bridge needs no more room
         self.cells_in_frame = np.bincount(self.t)
+        self.clock, self.duration = self._timing(detections)
         self._members = sparse.csr_array((np.ones(self.n), (self.t, np.arange(self.n))))
         self.index = FrameIndex(self.x, self.t)
         self._describe_neighbours()
@@ -54,8 +56,21 @@ class Scene:
     @classmethod
     def of(cls, detections: Detections, max_gap: int | None) -> "Scene":
         stride = frame_stride(detections.frames)
-        steps = _MAX_GAP + 1 if max_gap is None else (max_gap + 1) // stride
+        steps = _MAX_GAP + 1 if max_gap is None else (max_gap + 1) * detections.stride // stride
         return cls(detections, stride, steps) if steps else cls(detections, 1, (max_gap or 0) + 1)
+
+    def _timing(self, detections: Detections) -> tuple[np.ndarray, np.ndarray]:
+        """Each detection's time, and how long each frame lasts until the next, both in usual steps."""
+        durations, calibration = np.ones(len(self.cells_in_frame)), detections.calibration
+        if calibration.uneven and self.t[-1]:
+            frames = np.interp(np.arange(len(durations)), self.t, detections.frames)
+            steps = np.diff(calibration.times(frames)) / np.diff(frames)
+            durations[:-1] = np.clip(steps / np.quantile(steps, 0.5, method="lower"), 1 / _PAUSE, _PAUSE)
+        return (np.cumsum(durations) - durations)[self.t], durations
+
+    def elapsed(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """The time that each link takes, in usual steps. With even frames it is their number."""
+        return self.clock[target] - self.clock[source]
 
     def _read_probability(self, detections: Detections) -> None:
         self.probability, self.detector_odds, self.vouched = None, np.zeros(self.n), np.zeros(self.n, bool)

@@ -12,6 +12,7 @@ from .posterior import Posterior
 _NEXT_FRAME = 6
 _ACROSS_GAP = 2
 _FOR_LOOSE_ENDS = 5
+_LONG_STEP = 1.5  # usual steps, beyond which a cell's own course may take it past its near neighbours
 _TEMPERATURE = 2.0  # costs are divided by this, so that the search forgives a model that is still wrong
 _WORTH = np.log(2e-3)
 _WORTH_PRICING = _WORTH + 2
@@ -41,7 +42,8 @@ def search(model: Model, posterior: Posterior, gate: float, thorough: bool = Fal
     pull = claim[i] + claim[j] - rivalry[source[i]]
     i, j, pull = (values[pull > _WORTH_PRICING] for values in (i, j, pull))
     residual = model.flow.residual(source, target)
-    tolerance = (30 * model.behaviour.typical + 0.3**2) * np.exp(2 * np.maximum(scene.room, 0))
+    usual = model.behaviour.typical * np.maximum(scene.duration[scene.t], 1)
+    tolerance = (30 * usual + 0.3**2) * np.exp(2 * np.maximum(scene.room, 0))
     balanced = squares(pick(residual, i) + pick(residual, j)) / 4 < tolerance[source[i]]
     i, j, pull = (values[balanced] for values in (i, j, pull))
     divisions = model.priced(Events.of(0.0, source[i], target[i], target[j]))
@@ -57,7 +59,9 @@ def _near_pairs(model: Model, posterior: Posterior, thorough: bool) -> tuple[np.
     scene, flow, moves = model.scene, model.flow, posterior.moves
     sure = (moves.probability > 0.95) & (scene.t[moves.target] == scene.t[moves.source] + 1)
     ends, starts = (np.flatnonzero(np.bincount(side[sure], minlength=scene.n) == 0) for side in moves[:2])
-    stray = np.maximum(squares(flow.residual(moves.source, moves.target)), 2 * model.behaviour.typical)
+    duration = scene.duration[scene.t]
+    usual = model.behaviour.typical * duration[moves.source]
+    stray = np.maximum(squares(flow.residual(moves.source, moves.target)), 2 * usual)
     safe = sure & (25.0 * stray < scene.neighbour_distance[moves.source, 0] ** 2) & (not thorough)
     unsafe = np.flatnonzero(np.bincount(moves.source[safe], minlength=scene.n) == 0)
     queries = [(unsafe, 1, _NEXT_FRAME), (unsafe, 2, _ACROSS_GAP), (ends, 2, _FOR_LOOSE_ENDS)]
@@ -67,6 +71,9 @@ def _near_pairs(model: Model, posterior: Posterior, thorough: bool) -> tuple[np.
         if steps <= scene.max_steps:
             found = scene.index.nearest(flow.expected(rows, steps), scene.t[rows] + steps, k)[1]
             pairs.append((rows.repeat(k), found.ravel()))
+    if len(paused := np.flatnonzero(duration > _LONG_STEP)):
+        found = scene.index.nearest(model.behaviour.onward(paused), scene.t[paused] + 1, _NEXT_FRAME)[1]
+        pairs.append((paused.repeat(_NEXT_FRAME), found.ravel()))
     back = pick(scene.x, starts)
     for steps in range(1, min(scene.max_steps, 2) + 1):
         then = scene.t[starts] - steps

@@ -7,6 +7,7 @@ from typing import Any
 
 import celltrack_nb as ct
 from celltrack_nb import Lineage
+from celltrack_nb._core.detections import exported
 from celltrack_nb.io import write_csv
 
 from ..parts.transfers import Offer
@@ -29,7 +30,7 @@ MEASUREMENTS = {
 """The functions of `plots` that need only a lineage, by their titles."""
 _TABLES = ("summary", "motion", "steps", "msd", "drift", "growth", "cycles", "sisters", "fates")
 _FORMATS = (
-    ("TrackMate (Fiji)", "trackmate", "trackmate.xml", "XML"),
+    ("TrackMate (Fiji)", "trackmate", "trackmate.xml", "XML or zip"),
     ("Cell Tracking Challenge", "ctc", "ctc", "zip"),
     ("GEFF (napari)", "geff", "tracks.geff", "zip"),
     ("Particle tracking (ISBI)", "isbi", "isbi.xml", "XML"),
@@ -40,7 +41,12 @@ def offers(state: State) -> list[Offer]:
     lineage = state.lineage
     assert lineage
     return [
-        Offer("Table of tracks", "tracks.csv", partial(write_csv, lineage.table), "CSV"),
+        Offer(
+            "Table of tracks",
+            "tracks.csv",
+            lambda path: write_csv(exported(lineage.table, lineage.detections), path),
+            "CSV",
+        ),
         Offer("Measurements", "measurements", partial(_measurements, lineage), "zip of CSV"),
         Offer("All figures", "figures.html", partial(_figures, lineage), "HTML"),
         Offer("Movie with tracks", "tracks.mp4", partial(_film, lineage), "MP4"),

@@ -1,19 +1,23 @@
 """Step 1: choose the input, and check how it was read."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
+
+import celltrack_nb as ct
 
 from ..parts.base import column, heading, hint, on_choice, reveal, row
 from ..parts.files import Browser
 from ..parts.folder import Folder
 from ..parts.form import field
 from ..parts.transfers import Upload
-from .reading import Reading
+from .reading import NAMES_HELP, Reading
 from .work import Panel, side
 
+_LIKELY_NAMES = re.compile("pattern of names, such as '(.+)'")  # how ambiguous names are refused
 _ROLES = {
     "a new input": "",
     "masks for it": "Now pick or upload label images of this movie, as from Cellpose, StarDist or ilastik.",
@@ -35,6 +39,10 @@ class Opener(Panel):
         self._role = field(w.Dropdown, "Open the next file as", options=list(_ROLES))
         self._no_masks = self._button("Stop using the masks", lambda: work.reread(masks=None))
         self._reading = Reading(work)
+        self._chosen: Path | None = None
+        self._names = field(w.Text, "What the names count").add_class("ct-wide")
+        self._naming = column(self._names, hint(NAMES_HELP), self._button("Open it so", self._open_named))
+        reveal(self._naming, False)
         self._seen: Any = None
         on_choice(self._role, self._guard(self._prompt))
         self._status.observe(self._restore, "state")
@@ -46,6 +54,7 @@ class Opener(Panel):
             side(
                 heading("Open a movie, table or project"),
                 self._browser,
+                self._naming,
                 Upload(reach, self._status, self._uploaded),
                 self._role,
                 row(hint("Or try:").add_class("ct-grow"), *demos),
@@ -62,9 +71,15 @@ class Opener(Panel):
         self._status.note(_ROLES[self._role.value])
 
     def _restore(self, change: Any) -> None:
-        """After a value was refused, show again the one that holds."""
+        """After a value was refused, show again the one that holds. Ask about names that were."""
+        if self._chosen and (likely := _LIKELY_NAMES.search(change.new.get("text", ""))):
+            self._names.value = likely[1]
+            reveal(self._naming, True)
         if change.new.get("kind") == "error" and self._work.state:
             self._reading.show(self._work.state)
+
+    def _open_named(self) -> None:
+        self._work.open(ct.Settings(input=self._chosen, names=self._names.value.strip()), self._resume)
 
     def _uploaded(self, path: Path) -> None:
         self._browser.enter(path.parent)
@@ -77,10 +92,13 @@ class Opener(Panel):
         elif role == "tracks for it":
             self._work.overlay(path, self._resume)
         else:
+            self._chosen = path
+            reveal(self._naming, False)
             self._work.open(path, self._resume)
 
     def _resume(self) -> None:
         state = self._work.current
+        reveal(self._naming, False)
         if state.lineage:
             self._go("Results")
         elif state.movie and len(state.movie) == 1 and self._browser.holds_frames:

@@ -6,6 +6,8 @@ import pandas as pd
 
 import celltrack_nb as ct
 from celltrack_nb import InputError, Lineage
+from celltrack_nb._core.cell_tables import in_handy_time
+from celltrack_nb._core.units import feature_units
 from celltrack_nb._project import display
 
 from ..parts.base import Fold, Text, column, heading, reveal
@@ -73,7 +75,7 @@ class Results(Panel):
         self._seen = lineage
         self.viewer.show(lineage)
         self.selected = None
-        self._table.show(lineage.table.set_index("id", drop=False))
+        self._table.show(_with_units(lineage).set_index("id", drop=False))
         self._downloads.offer(offers(state))
         self.viewer._leave_start()
         self._notes.say(*display.all_notes(lineage))
@@ -86,6 +88,16 @@ class Results(Panel):
         )
 
 
+def _with_units(lineage: Lineage) -> pd.DataFrame:
+    table, calibration = lineage.table, lineage.calibration
+    units = dict.fromkeys(lineage.detections.axes, lineage.detections.position_unit)
+    units |= feature_units(table, calibration.length_unit)
+    table = table.rename(columns={name: f"{name} ({unit})" for name, unit in units.items()})
+    if calibration.time_unit != "frame" and (name := f"time ({calibration.time_unit})") not in table:
+        table.insert(2, name, calibration.times(table["frame"]))
+    return table
+
+
 def _counts(lineage: Lineage) -> dict[str, str]:
     return {
         name.title(): f"{lineage.counts[name]:,}"
@@ -94,7 +106,7 @@ def _counts(lineage: Lineage) -> dict[str, str]:
 
 
 def _measures(lineage: Lineage) -> dict[str, str]:
-    summary = ct.analysis.summary(lineage)
+    summary = ct.analysis.summary(in_handy_time(lineage))
     names = {"speed": "Mean speed", "median_cycle": "Median cell cycle"}
     facts = {
         label: f"{cell_text(summary[name].iloc[0])} {summary.attrs['units'][name]}"

@@ -160,13 +160,13 @@ class State:
 
 
 def opened(source: Any) -> State:
-    """The state in which a path, a demo's name, a project or something in memory starts."""
+    """The state in which a path, a demo's name, a project, settings or something in memory start."""
     if inputs.is_project(source):
         source = Project.open(source)
     if isinstance(source, Project):
         return _reopened(source)
-    if inputs.is_path(source):
-        return _read(Settings(input=source))
+    if inputs.is_path(source) or isinstance(source, Settings):
+        return _read(source if isinstance(source, Settings) else Settings(input=source))
     if hasattr(source, "corrections"):
         return replace(opened(source.lineage), review=source)
     found = loaded(source)

@@ -46,7 +46,7 @@ class Browser(w.VBox):
         self.table.show(listing)
         self._place.say(f"{self._folder.root.name}/{self._folder.name_of(path)}".removesuffix("/."))
         self._up.disabled = path == self._folder.root
-        self.holds_frames = listing.index.str.contains(r"\d.*\.\w+$").sum() > 1
+        self.holds_frames = listing.index.str.contains(r"\d.*\.\w+$|\d$").sum() > 1
         reveal(self._whole, self.holds_frames)
 
     def _entries(self, path: Path) -> Iterator[tuple[str, str, str]]:

@@ -87,7 +87,7 @@ class Upload(Scripted):
 
 
 class Offer(NamedTuple):
-    """A download. `write(path)` makes the file, or a folder that is then zipped, and may return notes."""
+    """A download. `write(path)` makes the file, and may return notes. A folder or several are zipped."""
 
     label: str
     name: str
@@ -117,10 +117,10 @@ class Downloads(Scripted):
         def work() -> str:
             self.send({"asker": asker, "begin": True})
             with tempfile.TemporaryDirectory() as scratch:
-                path = Path(scratch) / offer.name
-                notes = offer.write(path)
-                if path.is_dir():
-                    path = Path(shutil.make_archive(str(path), "zip", scratch, path.name))
+                (made := Path(scratch) / "made").mkdir()
+                notes = offer.write(path := made / offer.name)
+                if path.is_dir() or len(list(made.iterdir())) > 1:
+                    path = Path(shutil.make_archive(str(Path(scratch) / offer.name), "zip", made))
                 with path.open("rb") as file:
                     while chunk := file.read(CHUNK):
                         self.send({"asker": asker}, [chunk])

@@ -77,7 +77,7 @@ function render({ model, el }) {
   const painter = new Painter(canvas);
 
   function showControls() {
-    const { frames, channels, layers, depth: slices, interval, timeUnit, empty } = info();
+    const { frames, channels, layers, depth: slices, interval, times, timeUnit, empty } = info();
     const frame = model.get("frame");
     const compact = model.get("_compact");
     top.hidden = bottom.hidden = zoomer.hidden = compact || empty;
@@ -97,7 +97,7 @@ function render({ model, el }) {
     Object.assign(mode, { hidden: compact, value: model.get("mode") });
     contrast.hidden = !channels || model.get("channel") < 0;
     Object.assign(time, { min: frames[0], max: frames[1], value: frame });
-    const elapsed = timeUnit === "frame" ? "" : ` · ${+(frame * interval).toPrecision(4)} ${timeUnit}`;
+    const elapsed = timeUnit === "frame" ? "" : ` · ${+(times[frame - frames[0]] ?? frame * interval).toPrecision(4)} ${timeUnit}`;
     clock.textContent = `Frame ${frame} / ${frames[1]}${elapsed}`;
     depth.hidden = slice.hidden = !slices || model.get("mode") === "projection";
     if (slices) Object.assign(depth, { min: slices[0], max: slices[1], value: Math.round(model.get("_at")[0]) });

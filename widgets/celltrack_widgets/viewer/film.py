@@ -72,7 +72,9 @@ def _caption(pen: ImageDraw.ImageDraw, scene: Layers, view: View, size: tuple[in
     units = scene.calibration
     assert units
     style = {"font": ImageFont.load_default(20), "fill": "white", "stroke_width": 2, "stroke_fill": "black"}
-    elapsed = "" if units.time_unit == "frame" else f", {view.frame * units.interval:.5g} {units.time_unit}"
+    elapsed = (
+        "" if units.time_unit == "frame" else f", {float(units.times(view.frame)):.5g} {units.time_unit}"
+    )
     pen.text((12, 8), f"Frame {view.frame}{elapsed}".replace("µ", "u"), **style)  # type: ignore[arg-type]
     most = scene.size[-1] * scene.spacing[-1] / 5
     length = max(step for step in np.array([1, 2, 5]) * 10 ** np.floor(np.log10(most)) if step <= most)

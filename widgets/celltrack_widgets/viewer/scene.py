@@ -102,6 +102,9 @@ class Layers:
             "pixel": self.spacing[-1],
             "unit": self.calibration.length_unit if self.calibration else "",
             "interval": self.calibration.interval if self.calibration else 1,
+            "times": self.calibration.times(np.arange(self.frames[0], self.frames[1] + 1)).tolist()
+            if self.calibration and self.calibration.stamps
+            else [],
             "timeUnit": self.calibration.time_unit if self.calibration else "frame",
         }
 
