@@ -37,7 +37,7 @@ def test_one_call_three_calls_and_the_command_line_give_one_result(movie, celltr
     assert celltrack("track", movie, "--out", "result")[0] == 0
     assert_frame_equal(ct.Project.open("result").lineage.table, lineage.table)
     written = pd.read_csv("result/tracks.csv")
-    assert written["time"].tolist() == written["frame"].tolist()
+    assert written["time"].equals(written["frame"] * lineage.calibration.interval)
     written = written.drop(columns=written.loc[:, "time":].columns)
     assert_frame_equal(written, lineage.table.astype(written.dtypes))
     assert list(written)[:9] == [
