@@ -85,6 +85,7 @@ def test_odd_columns_of_times():
     assert timing([0, 0.03, 0.07, 0.1])[0] == approx(np.arange(4) / 30)
     assert np.diff(timing(["23:50:00", "23:55:00", "0:20:00"], "time")[0]).tolist() == [300, 1500]
     assert timing([0, 5, 10], "time", time_unit="min")[:2] == ([0, 5, 10], "min")
+    assert timing(["0 min", "1.5 min", "1 h"], "time")[:2] == ([0, 90, 3600], "s")
     assert "does not rise from frame 1" in timing([0, 5, 2])[2]
     scanned = pd.DataFrame(
         {"t (s)": np.add.outer([0, 60, 120, 180], [0, 0.1, 0.3]).ravel(), "y": 0, "x": range(12)}
@@ -165,6 +166,7 @@ def test_sizes_follow_a_pixel_size_that_is_given_later(tmp_path):
         {"time_unit": "min", "position_unit": "px", "length_unit": "µm", "area_unit": "µm²"}
     ]
     moved = (tmp_path / "p" / "tracks.csv").rename(tmp_path / "elsewhere.csv")
+    assert ct.io.read_table(table.rename(columns=str.upper)).calibration == half.calibration
     for again in (ct.io.read_tracks(moved), ct.Lineage.from_table(table)):
         assert again.calibration == half.calibration and list(again.table) == list(half.table)
     assert set(ct.io.read_table(moved, spacing=2).table["area"]) == {144}

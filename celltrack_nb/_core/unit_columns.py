@@ -1,5 +1,6 @@
 """The columns by which a table of cells that leaves the package states its times and units."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,13 @@ def with_units(table: pd.DataFrame, calibration: Calibration, position_unit: str
         **{f"{name}_unit": unit for name, unit in feature_units(table, calibration.length_unit).items()},
     }
     return table.rename(columns={name: f"input_{name}" for name in added}).assign(**added)
+
+
+def as_we_spell_units(table: pd.DataFrame) -> pd.DataFrame:
+    """One of our tables with its headers of time and units as they were, whatever their case and spaces."""
+    plain = {re.sub(r"\W+", "_", header.strip().lower()): header for header in table}
+    ours = (name for name in plain if re.fullmatch(f"frame|time|{_SPARE}|spacing_[zyx]|[a-z]+_unit", name))
+    return table.rename(columns={plain[name]: name for name in ours}) if plain.keys() >= _MARKS else table
 
 
 def without_units(table: pd.DataFrame) -> tuple[pd.DataFrame, Calibration | None]:

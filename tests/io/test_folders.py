@@ -48,6 +48,10 @@ NAMES = {
     "a stamp for each image": lambda t, c: f"ch{c}_20240531T12{t}0{c}5.tif",
     "pieces": lambda t: f"take{t // 2}_{t:03}.tif",
     "a date and a counter": lambda t: f"20240531_{t:04}.tif",
+    "days": lambda t: f"{('2024-05-30', '2024-05-31', '2024-06-01')[t]}.tif",
+    "days and a counter": lambda t: f"{(20240531, 20240601, 20240601)[t]}_{t}.tif",
+    "hours and minutes": lambda t: f"a_{('10_40', '10_50', '11_00')[t]}.tif",
+    "wells of row C": lambda p, t: f"C0{p + 3}_t{t}.tif",
     "minutes, then hours": lambda t: f"{('30min', '90min', '2h')[t]}.tif",
 }
 
@@ -97,7 +101,7 @@ def test_renderings_projections_and_thumbnails_are_left_out(tmp_path):
 
 def test_two_bare_numbers_are_refused_until_a_pattern_says_what_they_count(tmp_path):
     data = plate(tmp_path, lambda t, z: f"a_{10 * t * t}_{z}.tif")
-    with pytest.raises(InputError, match=r"2 numbers vary.*such as 'a_\{position\}_\{time\}\.tif'"):
+    with pytest.raises(InputError, match=r"2 numbers vary.*such as 'a_\{time\}_\{position\}\.tif'"):
         io.read_movie(tmp_path)
     movie = io.read_movie(tmp_path, names="a_{time:min}_{z}")
     assert_frames(movie, data[0, :, :, 0])
@@ -151,7 +155,9 @@ def scenes(seed, *shape):
 
 
 @pytest.mark.parametrize("options", [{"imagej": True, "metadata": {"axes": "TYX"}}, {"metadata": None}])
-@pytest.mark.parametrize("names", [("movie1", "movie2"), ("control", "treated"), ("a_1_2", "a_2_1")])
+@pytest.mark.parametrize(
+    "names", [("movie1", "movie2"), ("control", "treated"), ("a_1_2", "a_2_1"), ("24h", "48h")]
+)
 def test_whole_movies_are_positions_and_never_slices(tmp_path, options, names):
     data = [scenes(seed, 7, 60, 60) for seed in (0, 1)]
     for name, frames in zip(names, data, strict=True):
@@ -160,6 +166,13 @@ def test_whole_movies_are_positions_and_never_slices(tmp_path, options, names):
         assert io.position_names(source) == list(names)
         assert_frames(movie := io.read_movie(source, position=1), data[1])
         assert "Track them as a batch" in notes(movie)
+
+
+def test_a_broken_movie_does_not_hide_the_others_of_its_folder(tmp_path):
+    (tmp_path / "a.tif").write_bytes(b"II*\0 and no more")
+    for name in "bc":
+        tifffile.imwrite(tmp_path / f"{name}.tif", pixels(3, 6, 7), imagej=True, metadata={"axes": "TYX"})
+    assert [file.name for file in io.whole_movies(tmp_path)] == ["a.tif", "b.tif", "c.tif"]
 
 
 def test_unnamed_pages_are_slices_if_the_next_file_shows_the_same_and_frames_if_it_goes_on(tmp_path):

@@ -200,6 +200,8 @@ def test_frames_from_one_are_shifted_onto_a_movie_and_any_beyond_it_are_noted(tm
     assert frames(frame=[1, 2])[0] == [1, 2]
     assert frames(frame=[1, 5])[0] == [0, 4]
     assert "beyond the 0 to 4" in frames(frame=[0, 8])[1]
+    movie = io.read_movie(movie, spacing=0.5)
+    assert "give the length unit µm" in frames(Slice=[1, 2])[1]
 
 
 @pytest.mark.parametrize("name", ["b.csv", "b.xml", "b.geff", "napari"])

@@ -37,9 +37,8 @@ def test_ambiguous_names_are_asked_about_and_a_unit_waits_for_its_scale(tmp_path
     go(page, "Open")
     panel(page)._choose(tmp_path / "in")
     assert "nothing tells which is the time" in status(page)
-    assert control(page, "What the names count").value == "a_{position}_{time}.tif"
-    enter(page, "What the names count", "a_{time}_{position}")
-    press(page, "Open it so")
+    assert control(page, "What the names count").value == "a_{time}_{position}.tif"
+    press(page, "Open with these names")
     assert (len(panel(page).data), len(control(page, "Position").options)) == (3, 2)
     enter(page, "File names", "a_{time}_{z}")
     assert panel(page).data.frame_shape == (2, 9, 9)

@@ -58,7 +58,9 @@ def _within(folder: Path, suffixes: Collection[str], depth: int, every: bool) ->
     files = sorted(name for name in names if _suffix(name) in suffixes)
     inner = sorted(name for name, is_folder in names.items() if is_folder and _suffix(name) not in suffixes)
     # An instrument's own folders hold the images even where an overview or a projection lies beside them.
-    counted = [name for name in inner if SUBFOLDER.fullmatch(name)]
+    counted = [
+        name for name in inner if SUBFOLDER.fullmatch(name) or os.path.isfile(folder / name / "metadata.txt")
+    ]
     chosen = (
         inner if every and not files else counted if len(files) < len(counted) or "ZStep_1" in inner else []
     )

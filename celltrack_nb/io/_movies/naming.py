@@ -4,14 +4,14 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby, takewhile
+from itertools import groupby, pairwise, takewhile
 from typing import NamedTuple
 
 from ..._core.errors import InputError
 from ..._core.files import natural_key
 from ..._core.units import SECONDS, symbol
 from .instruments import NAMINGS, stem, without_extras
-from .stamps import STAMP, seconds_in
+from .stamps import DATE, STAMP, seconds_in
 
 _FIELDS = {"T": "time t frame", "Z": "z slice", "C": "channel c", "P": "position p well field"}
 _WORDS = {
@@ -21,6 +21,7 @@ _WORDS = {
     "P": "p s xy pos position well field fld fov site series scene tile point stage",
 }
 _ALSO_FRAMES = ("p", "s", "series")  # words that count frames where nothing else varies
+_ROWS, _COLUMNS = tuple("ABDEGH"), 24  # of a plate, without the letters that stand for frame or channel
 _WAVELENGTHS = range(340, 800)  # nm
 _FEW_SERIES = 8  # more kinds of name than this are no channels
 _NUMBER = r"(?<![0-9])(?<![Cc][Yy])[0-9]+"  # Cy5 is a word
@@ -52,7 +53,10 @@ class Naming:
         """What each file's name says of this axis."""
         own = [part for part in self.parts if part.axis == axis]
         columns = [
-            [part.word + value for value in part.values] if axis == "P" else part.values for part in own
+            [part.word * (part.word not in ("stamp", "date")) + value for value in part.values]
+            if axis == "P"
+            else part.values
+            for part in own
         ]
         return list(zip(*columns, strict=True)) or [()] * len(self.files)
 
@@ -177,9 +181,10 @@ def _by_words(files: list[str], name: str) -> Naming:
         return re.sub("\0([0-9]+)\0", lambda number: _shown(parts[int(number[1])].axis), template)
 
     if (settled := _settled(parts)) is None:
-        *others, _ = unknown = [at for at, part in enumerate(parts) if part.axis == "Q"]
+        unknown = [at for at, part in enumerate(parts) if part.axis == "Q"]
+        clock = max(unknown, key=lambda at: (len(set(parts[at].values)), at))
         likely = [
-            part._replace(axis="P" if at in others else part.axis.replace("Q", "T"))
+            part._replace(axis=part.axis.replace("Q", "T" if at == clock else "P"))
             for at, part in enumerate(parts)
         ]
         raise InputError(
@@ -226,8 +231,10 @@ def _numbers_of(names: list[list[str]]) -> dict[int, Part]:
             axis = glued[1].upper().replace("XY", "P") if is_counter else axis
         if len(letters) > 1:
             axis, word = "P", ""
-        elif not distinct[0].isdecimal() and not letters and seconds_in(distinct) is not None:
-            axis, word = "T", "stamp"
+        elif not letters and seconds_in(distinct) is not None:
+            axis, word = ("Q", "date") if re.fullmatch(DATE, distinct[0]) else ("T", "stamp")
+        elif word == "C" and all(re.fullmatch("0[2-9]|[12][0-9]", value) for value in distinct):
+            axis = "P"  # wells of row C; channels would count from 0 or 1
         elif (
             axis == "Q" and not letters and len(distinct) <= _FEW_SERIES and names[0][at + 1].startswith("nm")
         ):
@@ -280,6 +287,12 @@ def _settled(parts: list[Part]) -> list[Part] | None:
 
     if len(parts) == 1 and parts[0].word.lower() in _ALSO_FRAMES:
         give(0, "T")
+    elif (
+        len(parts) == 1
+        and parts[0].word in _ROWS
+        and all(len(n) <= 2 and 0 < int(n) <= _COLUMNS for n in parts[0].values)
+    ):
+        give(0, "P")
     for at in those("T"):
         others = [other for other in those("T") if other != at]
         if parts[at].word != "stamp" and tell(others, at):
@@ -288,7 +301,7 @@ def _settled(parts: list[Part]) -> list[Part] | None:
             give(at, "P")  # when a movie began, or how long after a treatment
     if not those("T") and those("Q"):
         # A capital, as in B2, is a well, and f or m a field, if another number is left to be the time.
-        plain = [at for at in those("Q") if not re.fullmatch("[A-Pfm]", parts[at].word)] or those("Q")
+        plain = [at for at in those("Q") if not re.fullmatch("[A-Pfm]|date", parts[at].word)] or those("Q")
         known = [at for at in those("ZCPQ") if at not in plain]
         clocks = (
             at
@@ -298,6 +311,10 @@ def _settled(parts: list[Part]) -> list[Part] | None:
         if (clock := next(clocks, None)) is None:
             return None
         give(clock, "T")
+        for at in plain[: plain.index(clock)]:  # hours before minutes, which start anew
+            rows = sorted(zip(*(map(natural_key, parts[own].values) for own in (at, clock)), strict=True))
+            if not tell(known, at) and any(a[1] > b[1] for a, b in pairwise(rows)):
+                give(at, "T")
     for at in those("Q"):
         each_its_own = len(set(parts[at].values)) == len(parts[at].values)
         give(at, "*" if each_its_own or tell(those("ZCP"), at) or keeps_step(at, those("T")) else "P")

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -36,6 +37,9 @@ _FORMATS = {
     "lif": ("LIF", ".lif"),
 }
 MODULES = {suffix: module for module, (_, suffixes) in _FORMATS.items() for suffix in suffixes.split()}
+_PIECES = {"part", "chunk"}  # words that count the pieces of one recording
+_OF_MOVIES = {"stamp", "day"}  # times in a name that may be a whole movie's
+_PROBED = 10  # files, among which two should be sound
 
 
 def read_movie(
@@ -169,13 +173,17 @@ def _collection(source: Any, names: str | None, axes: str | None) -> _Collection
     try:
         naming = guessed(files, root.name)
     except InputError:
-        if _hold_frames([root / file for file in whole.movies[:2]], axes, in_order=False):
+        if _hold_frames(_sound(root, whole.movies), axes, in_order=False):
             return whole
         raise
-    first, counted = [root / file for file in naming.files[:2]], {part.axis for part in naming.parts}
-    if len(first) < 2 or not _hold_frames(first, axes, in_order=naming.timed, by_tags=naming.timed):
+    counted = {part.axis for part in naming.parts}
+    clocks = {part.word.lower() for part in naming.parts if part.axis == "T"}
+    are_pieces = bool(clocks & _PIECES)
+    by_tags = naming.timed and not clocks & (_PIECES | _OF_MOVIES)
+    first = _sound(root, naming.files)
+    if len(naming.files) < 2 or not _hold_frames(first, axes, in_order=are_pieces, by_tags=by_tags):
         return _Collection(root, naming)
-    if naming.timed and "T" in counted:
+    if are_pieces:
         return _Collection(root, naming, join=True)
     if naming.by_series or not counted & {"Z", "C"}:
         return whole
@@ -185,10 +193,21 @@ def _collection(source: Any, names: str | None, axes: str | None) -> _Collection
     )
 
 
+def _sound(root: Path, files: Sequence[str]) -> list[Path]:
+    """The first two files that open, since one bad movie must not keep a batch from the others."""
+    found = []
+    for file in files[:_PROBED]:
+        with suppress(InputError):
+            open_file(root / file, None)
+            found.append(root / file)
+        if len(found) == 2:
+            break
+    return found
+
+
 def _hold_frames(files: Sequence[Path], axes: str | None, *, in_order: bool, by_tags: bool = False) -> bool:
     """Whether each of these files holds many frames. The user's `axes` settle it, and else their pages."""
-    first = open_file(files[0], None)
-    if (at := page_axis(first)) is None:
+    if not files or (at := page_axis(first := open_file(files[0], None))) is None:
         return False
     if axes and "T" in axes.upper():
         named = len(set(axes.upper()) & set("TZCYX"))
@@ -214,7 +233,9 @@ def _one_of_each_set(root: Path, files: list[str]) -> list[str]:
     firsts, covered = list[str](), set[Path]()
     for file in sorted(images, key=natural_key):
         if root / file not in covered:
-            members = tiff_set(root / file) if _is_tiff(file) else []
+            members: list[Path] = []
+            with suppress(InputError):  # it is refused when it is opened
+                members = tiff_set(root / file) if _is_tiff(file) else []
             if not firsts and len(set(members)) < 2:
                 return images
             firsts.append(file)
@@ -254,9 +275,10 @@ def files_of(source: Any) -> list[Path]:
         ]
     elif path.suffix.lower() == ".ome":
         found = [path, *path.parent.glob("*.tif*")]
+    elif _is_tiff(path) and (companions := sorted(path.parent.glob("*.companion.ome"))):
+        found = [*companions, *sorted(path.parent.glob("*.tif*"))]
     elif _is_tiff(path) and re.search(r"\.ome\.|_MMStack", path.name):  # it opens the others of its set too
         found = sorted({path, *path.parent.glob("*.ome.tif*"), *path.parent.glob("*_MMStack*.tif")})
-        found += sorted(path.parent.glob("*.ome"))
     elif path.suffix.lower() == ".h5" and path.with_suffix(".xml").is_file():
         found = [path, path.with_suffix(".xml")]
     else:

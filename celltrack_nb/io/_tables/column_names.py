@@ -71,8 +71,8 @@ def parse(header: str) -> Header:
         names_frame = symbol(tail[2]) == "frame" and tail[1].casefold() not in ("t", "time")  # "Spot frame"
         text, unit = (text, "") if names_frame else (tail[1], symbol(tail[2]))
     # CellProfiler may put the objects' name first, and puts the search distance last.
-    text = re.sub(r"^\w+?_(?=(Location|AreaShape|TrackObjects|Metadata)_)", "", text)
-    text = re.sub(r"^(TrackObjects_[A-Za-z]+)_[0-9]+$", r"\1", text)
+    text = re.sub(r"(?i)^\w+?_(?=(Location|AreaShape|TrackObjects|Metadata)_)", "", text)
+    text = re.sub(r"(?i)^(Track ?Objects[_ ][a-z ]+)[_ ][0-9]+$", r"\1", text)
     return Header(re.sub(r"[\W_]", "", text.casefold()), unit)
 
 

@@ -124,10 +124,12 @@ def parse(data: bytes, name: str, *, preview: bool = False) -> Sheet:
 def _join_mastodon_header(lines: list[str]) -> None:
     """Mastodon names each feature in one row, and its parts, such as X, in the next."""
     for number, line in enumerate(lines[:-1]):
-        if len(line) < limits.LINE_BYTES and re.search('(Spot position|Link target IDs)"?([,;\t]|$)', line):
+        if len(line) < limits.LINE_BYTES and re.search(
+            '(?i)(Spot position|Link target IDs)[" ]*([,;\t]|$)', line
+        ):
             mark, feature, names = max(",;\t", key=line.count), "", []
             for above, part in zip_longest(_cells(line, mark), _cells(lines[number + 1], mark), fillvalue=""):
-                feature = above or (feature if part else "")
+                feature = above.strip() or (feature if part else "")
                 names.append(f"{feature} {part}".strip() if part != feature else feature)
             lines[number : number + 2] = "\n", mark.join(name.replace(mark, " ") for name in names) + "\n"
             return

@@ -88,12 +88,13 @@ def _by_previous(table: pd.DataFrame, ids: pd.Series, previous: pd.Series, name:
 
 def _by_parent_objects(table: pd.DataFrame, roles: dict[str, str], name: str, notes: list[str]) -> np.ndarray:
     """CellProfiler names an object by its image and its number there, and no parent by 0."""
-    own, parents = (
-        table[[roles[f"{side}image"], roles[f"{side}object"]]].astype(float).fillna(0).to_numpy() @ [2**24, 1]
-        for side in ("", "parent_")
+    image, number, parent_image, parent = (
+        whole_numbers(table.fillna({roles[role]: 0}), roles[role])
+        for role in ("image", "object", "parent_image", "parent_object")
     )
-    linked = table[roles["parent_object"]].fillna(0).to_numpy(float) > 0
-    return edges_between(own, np.column_stack([parents, own])[linked], name, notes)
+    room = max(number.max(initial=0), parent.max(initial=0)) + 1
+    pairs = np.column_stack([parent_image * room + parent, image * room + number])
+    return edges_between(pairs[:, 1], pairs[parent > 0], name, notes)
 
 
 def _beside(path: Path | None, own: str, other: str) -> Path | None:

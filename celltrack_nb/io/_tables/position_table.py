@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..._core.errors import InputError
-from ..._core.unit_columns import without_units
+from ..._core.unit_columns import as_we_spell_units, without_units
 from ..._core.units import MICROMETRES, is_unit, symbol
 from . import column_names, movies, times
 from .csv import Sheet, without_twins
@@ -37,6 +37,7 @@ def movie_names(path: Path) -> list[str]:
 def from_sheet(sheet: Sheet, position: int | None, path: Path | None = None, time_unit: str = "") -> Records:
     """`time_unit` is the user's word for a column of times that names none."""
     name, notes = sheet.name, sheet.notes
+    sheet.table = as_we_spell_units(sheet.table)
     roles = _choose_columns(sheet)
     names = movies.names_of(sheet.table, roles, name)
     table = movies.one_movie(_plain_types(sheet.table, roles), names, position, name, notes)

@@ -11,6 +11,7 @@ from ..._core.calibration import Calibration
 from ..._core.detections import frame_stride, whole_numbers
 from ..._core.errors import InputError
 from ..._core.units import SECONDS, SOME_TIME
+from .._movies.stamps import seconds_in
 
 _CLOCK = r"(?:([0-9]+):)?([0-9]+):([0-9]+(?:[.,][0-9]+)?)"
 _MOST_SKIPPED = 2  # time points in a row; a longer wait is a pause, which no link should have to bridge
@@ -117,6 +118,9 @@ def _as_numbers(column: pd.Series, unit: str) -> tuple[np.ndarray, str]:
             return parts.fillna(0).to_numpy() @ [3600.0, 60.0, 1.0], "s" if sure else ""
         if text.str.match("[0-9]{4}-[0-9]{2}-[0-9]{2}").fillna(False).all():
             return _as_numbers(pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True), unit)
+        distinct = text.dropna().unique().tolist()
+        if distinct and not any(map(str.isdecimal, distinct)) and (spelt := seconds_in(distinct)) is not None:
+            return text.map(dict(zip(distinct, spelt, strict=True))).to_numpy(float, na_value=np.nan), "s"
     return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan), unit
 
 

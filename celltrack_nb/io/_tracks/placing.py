@@ -83,11 +83,25 @@ def _in_pixels_of(records: Records, movie: Movie) -> None:
     table = records.table = records.table.copy()
     table[axes] = table[axes].apply(pd.to_numeric, errors="coerce") / np.asarray(pixel)
     if own.length_unit == "px":
+        records.notes.extend(_may_be_scaled(records, movie, axes))
         _recalibrate(records, replace(own, spacing=theirs.spacing, length_unit=theirs.length_unit))
     else:
         records.calibration = replace(own, spacing=tuple(own.scale(movie.ndim) * pixel))
     records.movie = movie
     records.facts = {name: fact for name, fact in records.facts.items() if fact.unit == ""}
+
+
+def _may_be_scaled(records: Records, movie: Movie, axes: list[str]) -> list[str]:
+    """Fiji measures a calibrated image in its unit, and its results do not say so."""
+    extent = np.multiply(movie.frame_shape, movie.calibration.spacing)
+    if records.in_pixels or not records.from_one or movie.calibration.length_unit == "px":
+        return []
+    if np.isclose(movie.calibration.spacing[-1], 1) or not (records.table[axes].max() <= extent).all():
+        return []
+    return [
+        f"{records.name} names no unit, so it was taken to be in pixels. If its cells miss those of "
+        f"{movie.name}, give the length unit {movie.calibration.length_unit}."
+    ]
 
 
 def _in_frames_of(records: Records, movie: Movie) -> None:

@@ -41,7 +41,9 @@ class Opener(Panel):
         self._reading = Reading(work)
         self._chosen: Path | None = None
         self._names = field(w.Text, "What the names count").add_class("ct-wide")
-        self._naming = column(self._names, hint(NAMES_HELP), self._button("Open it so", self._open_named))
+        self._naming = column(
+            self._names, hint(NAMES_HELP), self._button("Open with these names", self._open_named)
+        )
         reveal(self._naming, False)
         self._seen: Any = None
         on_choice(self._role, self._guard(self._prompt))

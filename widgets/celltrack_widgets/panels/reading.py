@@ -37,20 +37,13 @@ class Reading(w.VBox):
         self._length, self._time = field(w.Dropdown, "Length unit"), field(w.Dropdown, "Time unit")
         self._scale = heading("Scale")
         scale = [self._scale, *self._sizes[::-1], self._length, self._interval, self._time]
-        reading = [
-            self._names,
-            self._names_help,
-            self._axes,
-            self._axes_help,
-            self._swap,
-            self._channel,
-            self._position,
-        ]
+        chosen = [self._channel, self._position]
+        layout = [self._axes, self._axes_help, self._swap, self._names, self._names_help]
         super().__init__(
-            [heading("How it was read"), self._facts, self._notes, *reading, *scale],
+            [heading("How it was read"), self._facts, self._notes, *chosen, *scale, *layout],
             _dom_classes=["ct-column"],
         )
-        for control in (*reading, *scale):
+        for control in (*chosen, *scale, *layout):
             reveal(control, False)
         changes = {
             self._axes: lambda: {"axes": self._axes.value.strip() or None, "channel": None},

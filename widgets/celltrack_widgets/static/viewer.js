@@ -77,7 +77,7 @@ function render({ model, el }) {
   const painter = new Painter(canvas);
 
   function showControls() {
-    const { frames, channels, layers, depth: slices, interval, times, timeUnit, empty } = info();
+    const { frames, channels, channelNames, layers, depth: slices, interval, times, timeUnit, empty } = info();
     const frame = model.get("frame");
     const compact = model.get("_compact");
     top.hidden = bottom.hidden = zoomer.hidden = compact || empty;
@@ -89,9 +89,9 @@ function render({ model, el }) {
     const lengths = [...new Set([...TAILS, model.get("tail")])];
     if (tails.length !== lengths.length) tails.replaceChildren(...lengths.map((n) => new Option(n ? `Tails ${n}` : "No tails", n)));
     tails.value = model.get("layers").includes("tails") ? model.get("tail") : 0;
-    if (channel.length !== channels + 1) {
-      const each = Array.from({ length: channels }, (_, c) => new Option(`Channel ${c}`, c));
-      channel.replaceChildren(...each, new Option("All channels", -1));
+    const named = Array.from({ length: channels }, (_, c) => channelNames[c] || `Channel ${c}`);
+    if ([...channel.options].map((option) => option.text).join() !== [...named, "All channels"].join()) {
+      channel.replaceChildren(...named.map((name, c) => new Option(name, c)), new Option("All channels", -1));
     }
     Object.assign(channel, { hidden: channels < 2, value: model.get("channel") });
     Object.assign(mode, { hidden: compact, value: model.get("mode") });

@@ -98,6 +98,7 @@ class Layers:
             "size": self.size.tolist(),
             "depth": [int(np.ceil(self.low[0])), int(self.high[0])] if self.ndim == 3 else None,
             "channels": self.movie.n_channels if self.movie else 0,
+            "channelNames": list(self.movie.channel_names) if self.movie else [],
             "layers": [name for name, there in offered.items() if there],
             "pixel": self.spacing[-1],
             "unit": self.calibration.length_unit if self.calibration else "",
