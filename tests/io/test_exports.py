@@ -125,7 +125,8 @@ def test_interchange_every_trackmate_rule_holds(tmp_path):
 
 
 def test_trackmate_gets_positions_and_outlines_in_physical_units(tmp_path):
-    assert not io.write_tracks(segmented()[0], tmp_path / "t.xml")
+    (note,) = io.write_tracks(segmented()[0], tmp_path / "t.xml")
+    assert "written as t_image.tif" in note
     spot = next(ET.parse(tmp_path / "t.xml").iter("Spot"))
     assert (float(spot.get("POSITION_X")), float(spot.get("POSITION_Y"))) == (19.5 / 2, 6.5 / 2)
     assert spot.text == spot.text.strip()

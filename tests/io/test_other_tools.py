@@ -64,14 +64,10 @@ def mastodon(folder):
 
 
 def laptrack(folder, splits=True):
-    from laptrack import LapTrack
-
-    tracker = LapTrack(cutoff=3**2, splitting_cutoff=False).model_copy(
-        update={"cutoff": 36, "splitting_cutoff": 64}
-    )
-    tracks, *others = tracker.predict_dataframe(C[["frame", "y", "x"]].astype(int), ["y", "x"])
-    for table, name in zip(others * splits, ("split_df.csv", "merge_df.csv"), strict=False):
-        table.to_csv(folder / name, index=False)
+    if splits:
+        saved(folder, {"parent_track_id": 0, "child_track_id": [1, 2]}, "split_df.csv")
+        pd.DataFrame().to_csv(folder / "merge_df.csv", index=False)
+    tracks = C[["frame", "y", "x"]].assign(tree_id=C["family"] - 1, track_id=C["cell"] - 1)
     return saved(folder, tracks, "track_df.csv")
 
 
