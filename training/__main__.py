@@ -61,7 +61,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds phase/ and nuclei/")
     parser.add_argument("out", type=Path, help="the folder for checkpoint.pt and weights.onnx")
-    parser.add_argument("--steps", type=int, default=40_000, help="the step at which to end")
+    parser.add_argument("--steps", type=int, default=23_500, help="the step at which to end")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--start", type=Path, help="ONNX weights to begin with, such as the shipped ones")
     train(**vars(parser.parse_args()))

@@ -1,9 +1,13 @@
-"""The filter bank of the `pixels` detector: brightness, edges, curvature and texture at several scales."""
+"""The features of the `pixels` detector: brightness, edges, curvature and texture, and the network's."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._image.grids import blur, downsample, neighbour_steps
 from .._image.levels import finite
+from ._network.features import features_by_tile
 
 SCALES = (1 / 20, 1 / 10, 1 / 5, 2 / 5, 4 / 5)  # standard deviations, as shares of a cell's diameter
 _SMALLEST_CELL = 10  # steps of the grid
@@ -12,6 +16,41 @@ _SMALLEST_CELL = 10  # steps of the grid
 def grid_factors(extent: np.ndarray) -> np.ndarray:
     """The pixels in one step of the grid on which cells of this extent are classified."""
     return np.maximum(extent // _SMALLEST_CELL, 1).astype(int)
+
+
+class Features(NamedTuple):
+    """What the forest sees at each step of its grid: the filter bank and, given a `zoom`, the network."""
+
+    extent: np.ndarray
+    zoom: np.ndarray | None
+    outlines: bool
+    """Whether the network is sure enough of these cells for its outlines to be used too."""
+
+    def shape(self, frame_shape: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple((-(-np.array(frame_shape) // grid_factors(self.extent))).tolist())
+
+    def blocks(
+        self, frame: np.ndarray, wanted: np.ndarray, size: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The flat indices of the `wanted` steps and their rows of features, at most `size` at a time."""
+        bank = FilterBank(frame, self.extent)
+        tiles: Iterable[tuple[np.ndarray, np.ndarray]]
+        if self.zoom is None:
+            tiles = [(np.flatnonzero(wanted), np.empty((wanted.sum(), 0), np.float32))]
+        else:
+            tiles = features_by_tile(frame, self.zoom, grid_factors(self.extent), wanted)
+        for index, learnt in tiles:
+            for start in range(0, len(index), size):
+                block = slice(start, start + size)
+                yield index[block], np.hstack([bank.at(index[block]), learnt[block]])
+
+    def at(self, frame: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """One row for each of these flat indices, of which there must be some."""
+        wanted = np.zeros(self.shape(frame.shape), bool)
+        wanted.flat[index] = True
+        places, rows = map(np.concatenate, zip(*self.blocks(frame, wanted, wanted.size), strict=True))
+        order = np.argsort(places)
+        return rows[order[np.searchsorted(places, index, sorter=order)]]
 
 
 class FilterBank:

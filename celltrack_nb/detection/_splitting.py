@@ -32,6 +32,10 @@ class Splitting:
         labels = ndimage.label(mask)[0]
         if self.split and mask.any() and not mask.all():
             labels = _split(labels, self.extent)
+        return self.sized(labels)
+
+    def sized(self, labels: np.ndarray) -> np.ndarray:
+        """Only the labels within the limits of size, from 1 and without gaps."""
         size = np.bincount(labels.ravel())
         kept = (size >= max(self.smallest, 1)) & (size <= self.largest)
         kept[0] = False

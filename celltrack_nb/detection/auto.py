@@ -1,5 +1,6 @@
 """The detector that needs no settings."""
 
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar, Literal, Self
 
@@ -12,11 +13,10 @@ from ..steps import setting
 from ._auto.blobs import Blobs, fit_blobs
 from ._auto.finder import nothing_found
 from ._auto.selection import contenders
-from ._network.scale import pixel_size
+from ._network.scale import SURE, pixel_size
 from .base import Detector, Plan
 from .network import Network
 
-_SURE = 0.5  # the network's merit is above it on most images of cells, and below it on mere texture
 _UNSURE = (
     "Neither the blob detector nor the network is sure of what it sees. Look at the detections: they may be "
     "no cells, or need the diameter, or a few strokes for the detector 'pixels'."
@@ -64,7 +64,8 @@ class Auto(Detector):
         pixel = pixel_size(movie)
         self._check_diameter(movie, pixel)
         if self.method == "network":
-            return Network(diameter=self.diameter).plan(movie)
+            plan = Network(diameter=self.diameter).plan(movie)
+            return replace(plan, estimates={k: each for k, each in plan.estimates.items() if k == "diameter"})
         blobs = fit_blobs(movie, self.diameter, self.dark, self.threshold)
         if blobs is None:
             return Plan(partial(nothing_found, movie), notes=(self._why_nothing(),))
@@ -76,7 +77,7 @@ class Auto(Detector):
         if best.trial is None:
             return self._blob_plan(movie, blobs, f"Chose the blob detector, for compact cells {size}.")
         estimates = estimates_of_unset(self, method="network", diameter=diameter)
-        notes = [_UNSURE] * (best.trial.merit < _SURE) + [f"Chose the built-in network, for cells {size}."]
+        notes = [_UNSURE] * (best.trial.merit < SURE) + [f"Chose the built-in network, for cells {size}."]
         return Plan(Network(diameter=diameter).plan(movie).find, estimates, tuple(notes))
 
     def _blob_plan(self, movie: Movie, blobs: Blobs, *more: str) -> Plan:

@@ -17,9 +17,11 @@ from .._image.levels import finite
 from ..filters.base import Placement
 from ..progress import checkpoint, counted
 from ..steps import setting
-from ._bank import FilterBank, grid_factors
+from ._bank import Features, grid_factors
 from ._examples import Stroke, check_classes, checksum, has_both_classes, new_stroke
 from ._forest import RandomForest
+from ._guided import guided_labels
+from ._network.scale import SURE, likely_widths, pixel_size, try_width, zoom_for
 from ._splitting import RegionDetector, Splitting
 from .base import Found, Plan
 
@@ -34,6 +36,7 @@ class Pixels(RegionDetector):
     Pixel classification as in Kausler's thesis, section 2.2, after ilastik (Sommer et al. 2011): a random
     forest on a multi-scale filter bank. Here the scales follow the cells' size, large cells are classified
     on a coarser grid, and a pixel on which the first eight trees agree is not shown to the others.
+    With `network`, the forest also sees the built-in network's features, and chooses among its outlines.
     """
 
     name: ClassVar[str] = "pixels"
@@ -43,6 +46,11 @@ class Pixels(RegionDetector):
         "", "The movie that the strokes were painted on. It is read to detect in any other.", advanced=True
     )
     threshold: float = setting(0.5, "The probability from which a pixel belongs to a cell.", gt=0, lt=1)
+    network: bool | None = setting(
+        None,
+        "Whether to use the network's features and outlines too. Unset: the first stroke turns it on.",
+        advanced=True,
+    )
     trees: int = setting(50, "The number of trees in the forest.", advanced=True, ge=1, le=1000)
     seed: int = setting(0, "The seed of the forest's random draws.", advanced=True, ge=0)
 
@@ -73,26 +81,40 @@ class Pixels(RegionDetector):
             frame=frame, points=moved, cell=cell, radius=radius, checksum=checksum(movie, frame)
         )
         source = self.painted_on if self.labels else place.original.source
-        return self.with_settings(labels=(*self.labels, stroke), painted_on=source or "")
+        # Strokes that were saved without this setting must go on giving the result of the filters alone.
+        network = True if self.network is None and not self.labels else self.network
+        return self.with_settings(labels=(*self.labels, stroke), painted_on=source or "", network=network)
 
     def train(self, movie: Movie) -> "PixelModel":
         """Learn from the strokes, for a look at the maps of `movie`, which may be filtered."""
         check_classes([stroke.cell for stroke in self.labels], "detector 'pixels'", "background", _REMEDY)
         lessons = self._lessons(movie)
-        diameter, _, extent = cell_size(lessons[0][0], self.diameter, None)
-        examples = [each for lesson in lessons for each in _examples(*lesson, extent)]
+        diameter, features = self._features(*lessons[0])
+        examples = [each for lesson in lessons for each in _examples(*lesson, features)]
         is_cell = np.concatenate([np.empty(0, bool), *(classes for _, classes in examples)])
         check_classes(is_cell, "part of the movie that is analysed", "background", _REMEDY)
         forest = RandomForest(np.concatenate([rows for rows, _ in examples]), is_cell, self.trees, self.seed)
-        return PixelModel(movie, forest, diameter, extent)
+        return PixelModel(movie, forest, diameter, features)
 
     def plan(self, movie: Movie) -> Plan:
         model = self.train(movie)
-        splitting, used = self._splitting(movie, model._extent)
+        splitting, used = self._splitting(movie, model._features.extent)
         return Plan(
             partial(_find, model, self.threshold, splitting),
             estimates_of_unset(self, diameter=model._diameter, **used),
         )
+
+    def _features(self, movie: Movie, strokes: list[Stroke]) -> tuple[float, Features]:
+        """The cells' diameter, which the network tells if it is sure of the first painted frames."""
+        pixel, trials = pixel_size(movie), []
+        if self.network and (frames := [movie[frame] for frame in _painted_frames(movie, strokes)[:3]]):
+            given = self.diameter
+            trials = [try_width(movie, frames, given / pixel)] if given else likely_widths(movie, frames)
+        sure = bool(trials) and trials[0].merit > SURE
+        diameter, _, extent = cell_size(
+            movie, self.diameter or (trials[0].width * pixel if sure else None), None
+        )
+        return diameter, Features(extent, zoom_for(movie, diameter / pixel) if self.network else None, sure)
 
     def _lessons(self, movie: Movie) -> list[tuple[Movie, list[Stroke]]]:
         """Each movie that has strokes on it, filtered as `movie` is."""
@@ -115,8 +137,8 @@ class Pixels(RegionDetector):
 class PixelModel:
     """A trained forest. Its maps have the frame numbers and shape of the movie before any crop or shift."""
 
-    def __init__(self, movie: Movie, forest: RandomForest, diameter: float, extent: np.ndarray) -> None:
-        self._movie, self._forest, self._diameter, self._extent = movie, forest, diameter, extent
+    def __init__(self, movie: Movie, forest: RandomForest, diameter: float, features: Features) -> None:
+        self._movie, self._forest, self._diameter, self._features = movie, forest, diameter, features
         self._last: tuple[int, np.ndarray] | None = None
 
     def probability(self, frame: int) -> np.ndarray:
@@ -137,20 +159,23 @@ class PixelModel:
     def _predict(self, image: np.ndarray, smoothing: float = 0) -> np.ndarray:
         if np.ptp(finite(image)) == 0:
             return np.zeros(image.shape, np.float32)
-        bank, factors = FilterBank(image, self._extent), grid_factors(self._extent)
-        chance = np.empty(bank.shape, np.float32)
-        for start in range(0, chance.size, block := min(_BLOCK, max(image.size // 16, 1024))):
+        extent, factors = self._features.extent, grid_factors(self._features.extent)
+        chance = np.empty(self._features.shape(image.shape), np.float32)
+        block = min(_BLOCK, max(image.size // 16, 1024))
+        for index, rows in self._features.blocks(image, np.ones(chance.shape, bool), block):
             checkpoint()
-            index = np.arange(start, min(start + block, chance.size))
-            chance.ravel()[index] = self._forest.probability(bank.at(index), _UNANIMOUS)
-        chance = upsample(blur(chance, smoothing * self._extent / factors), factors, image.shape)
+            chance.ravel()[index] = self._forest.probability(rows, _UNANIMOUS)
+        chance = upsample(blur(chance, smoothing * extent / factors), factors, image.shape)
         return chance.clip(0, 1) * np.isfinite(image)
 
 
 def _find(model: PixelModel, threshold: float, splitting: Splitting, frame: int) -> Found:
     image = model._movie[frame]
     chance = model._predict(image, smoothing=1 / 16)
-    labels = splitting.label(chance > threshold)
+    if (zoom := model._features.zoom) is None or not model._features.outlines:
+        labels = splitting.label(chance > threshold)
+    else:
+        labels = guided_labels(image, chance, threshold, zoom, splitting, moving=len(model._movie) > 1)
     surest = np.zeros(labels.max() + 1, np.float32)
     np.maximum.at(surest, labels.ravel(), chance.ravel())
     return measure_channels(
@@ -182,26 +207,31 @@ def _like(movie: Movie, path: str) -> Movie:
     return other
 
 
-def _examples(movie: Movie, strokes: list[Stroke], extent: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+def _examples(movie: Movie, strokes: list[Stroke], features: Features) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each painted frame, the features and the class of its painted places."""
     if any(len(stroke.points[0]) < movie.ndim for stroke in strokes):
         raise InputError(
             f"The strokes have no z, but {movie.name} is 3D; add the z projection, or paint anew."
         )
-    place, shape, factors, found = Placement.of(movie), movie.frame_shape, grid_factors(extent), []
+    place, shape, factors, found = Placement.of(movie), movie.frame_shape, grid_factors(features.extent), []
     aspect = movie.calibration.spacing[-2] / movie.calibration.spacing[-1]
-    frames = {stroke.frame - place.first_frame for stroke in strokes}
-    for frame in counted(sorted(frame for frame in frames if 0 <= frame < len(movie)), "Learning"):
+    for frame in counted(_painted_frames(movie, strokes), "Learning"):
         paint, origin = np.zeros(int(np.prod(shape)), np.int8), place.origin(frame)
         for stroke in strokes:
             if stroke.frame == frame + place.first_frame:
                 paint[stroke.pixels(origin, shape, aspect)] = 1 + stroke.cell
-        bank, index = FilterBank(movie[frame], extent), np.flatnonzero(paint)
-        steps = np.ravel_multi_index(tuple(np.unravel_index(index, shape) // factors[:, None]), bank.shape)
+        grid, index = features.shape(shape), np.flatnonzero(paint)
+        steps = np.ravel_multi_index(tuple(np.unravel_index(index, shape) // factors[:, None]), grid)
         steps, is_cell = np.divmod(np.unique(2 * steps + (paint[index] == 2)), 2)
         kept = np.concatenate([_some(np.flatnonzero(is_cell == value)) for value in (0, 1)])
-        found.append((bank.at(steps[kept]), is_cell[kept] == 1))
+        if len(kept):
+            found.append((features.at(movie[frame], steps[kept]), is_cell[kept] == 1))
     return found
+
+
+def _painted_frames(movie: Movie, strokes: list[Stroke]) -> list[int]:
+    frames = {stroke.frame - Placement.of(movie).first_frame for stroke in strokes}
+    return sorted(frame for frame in frames if 0 <= frame < len(movie))
 
 
 def _some(rows: np.ndarray) -> np.ndarray:

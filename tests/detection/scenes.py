@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 from skimage.metrics import contingency_table
+from skimage.segmentation import find_boundaries
 
 from celltrack_nb import Calibration, Movie
 from celltrack_nb.detection import Detector, Pixels
@@ -94,6 +95,28 @@ def dabbed(is_cell, is_background, count=40, radius=1, frame=0):
         for point in np.transpose(np.unravel_index(index, mask.shape)).tolist():
             labels.append({"frame": frame, "points": [point], "cell": cell, "radius": radius})
     return Pixels(labels=labels)
+
+
+def stroked(movie, frame, truth, budget=0.009, seed=0):
+    """`pixels` with short strokes on a share of one frame, and that share.
+
+    Half lie on cells, and the others on the background, mostly close to a cell as the manual advises.
+    """
+    rng, brush, painted = np.random.default_rng(seed), Pixels(), np.zeros(truth.shape, bool)
+    inside = (truth > 0) & ~find_boundaries(truth, mode="inner")
+    near = ndimage.maximum_filter(truth > 0, 13) & ~inside
+    for count in range(400):
+        allowed = (inside, near, inside, near, inside, ~inside)[count % 6]
+        start = np.array(np.unravel_index(rng.choice(np.flatnonzero(allowed)), truth.shape))
+        angle = rng.uniform(0, 2 * np.pi)
+        line = np.rint(start + np.outer(range(12), (np.cos(angle), np.sin(angle)))).astype(int)
+        line = line.clip(0, np.subtract(truth.shape, 1))
+        line = line[np.logical_and.accumulate(allowed[tuple(line.T)])]
+        if painted.mean() + len(line) / truth.size > budget:
+            break
+        painted[tuple(line.T)] = True
+        brush = brush.painted(movie, frame, line, cell=allowed is inside, radius=0)
+    return brush, painted.mean()
 
 
 def ready(name, is_cell):

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import tifffile
+from skimage.measure import label
 
 import celltrack_nb as ct
 from celltrack_nb import InputError, Movie, filters
-from celltrack_nb.detection import Pixels, Threshold, pixels
+from celltrack_nb.detection import Network, Pixels, Threshold, pixels
+from celltrack_nb.detection._network import grid
 from tests.detection import scenes
 
 CENTRES = np.array([(20, 20), (22, 60), (50, 40), (52, 90), (20, 100)])
@@ -55,6 +57,39 @@ def test_strokes_stay_in_place_when_a_crop_is_added():
     assert not painted().train(cropped).probability(0).any()
     assert np.bincount(ct.detect(MOVIE, painted(), filters=crop).frames).tolist() == [0, 4, 4]
     assert Pixels().painted(cropped, 0, [(15, 26), (15, 34)], True).labels == painted().labels[:1]
+
+
+def test_strokes_saved_without_the_network_give_the_released_result():
+    assert painted().network
+    saved = Pixels(labels=painted().labels)
+    assert saved.painted(MOVIE, 0, [(5, 5)], False).network is None
+    table = saved.detect(MOVIE).table
+    assert table.area.tolist() == [145, 145, 145, 146, 146, 147, 146, 146, 146, 145, 147, 146, 146, 146, 147]
+    assert table.y.sum() == pytest.approx(506.953033)
+
+
+def test_strokes_teach_which_of_the_networks_cells_are_wanted():
+    centres = scenes.lattice(4, 6, 30)
+    wanted = scenes.balls((120, 180), centres[::2], 7, noise=0) - 50
+    frames = [wanted + 0.55 * scenes.balls((120, 180), centres[1::2], 7, seed=t) for t in range(2)]
+    movie = Movie.from_array(np.array([*frames, np.full((120, 180), np.nan)]))
+    brush, share = scenes.stroked(movie, 0, label(wanted > 50))
+    for centre in centres[1:8:2]:
+        brush = brush.painted(movie, 0, [centre], cell=False, radius=4)
+    assert share < 0.01
+    assert np.bincount(Network().detect(movie).frames).tolist() == [24, 24]
+    cells = brush.detect(movie)
+    assert set(cells.frames) == {0, 1}
+    assert scenes.outline_f1(cells.masks[1], label(wanted > 50)) == 1
+
+
+def test_the_networks_features_serve_in_a_stack_and_across_tiles(monkeypatch):
+    monkeypatch.setattr(grid, "_TILE", 64)
+    centres = np.column_stack([[5, 7, 9, 6], scenes.lattice(1, 4, 32)])
+    image = scenes.balls((15, 32, 128), centres, 8, (2, 1, 1))
+    brush = scenes.dabbed(image > 100, image < 100, 150, 0).with_settings(network=True)
+    cells = brush.detect(scenes.still(image, (2, 1, 1))).table.sort_values("x")
+    assert cells[["z", "y", "x"]].to_numpy() == pytest.approx(centres, abs=1)
 
 
 def test_a_later_stroke_covers_an_earlier_one():

@@ -23,10 +23,10 @@ def _fringes(rng: Generator, device: np.ndarray, width: float) -> np.ndarray:
     """The transmission of walls too tall for `_defocused`: a dark edge between two bright fringes."""
     solid = abs(device) > 0.3 * abs(device).max()
     depth = ndimage.distance_transform_edt(solid) - ndimage.distance_transform_edt(~solid)
-    depth = blur(depth.clip(-width), 0.7) / (width * rng.uniform(0.06, 0.14))
+    depth = blur(depth.clip(-width), 0.7) / (width * rng.uniform(0.06, 0.16))
     outer, edge, inner = (np.exp(-np.minimum((depth - at) ** 2, 20)) for at in (-1.7, 0.3, 2.3))
     bright = rng.uniform(0, 0.6) * outer + rng.uniform(0.1, 0.7) * inner + rng.uniform(-0.1, 0.3) * solid
-    return np.exp(blur(bright - rng.uniform(0.5, 1.4) * edge, 0.5))
+    return np.exp(blur(bright - rng.uniform(0.35, 1.3) * edge, 0.5))
 
 
 def phase_contrast(rng: Generator, specimen: Specimen, width: float) -> np.ndarray:

@@ -43,7 +43,7 @@ KINDS = {
     "loose rods": Kind(10, specimens.loose_rods, _FOR_BACTERIA, 0.27),
     "channels": Kind(13, specimens.channels, {phase_contrast: 8, fluorescence: 1, bright_field: 1}, 0.2),
     "yeast": Kind(
-        19,
+        21,
         specimens.yeast,
         {bright_field: 8, phase_contrast: 1.5, dic: 1, fluorescence: 0.5, membrane: 0.3},
         0.07,

@@ -161,10 +161,10 @@ def channels(rng: Generator, width: float) -> Specimen:
 
 def _traps(rng: Generator, width: float) -> tuple[Canvas, list[np.ndarray]]:
     """A lattice of like pillars, in pairs that form a funnel, and the place between each pair."""
-    pillars, across = Canvas(rng), width * rng.uniform(0.5, 1.05)
-    length, power = across * rng.uniform(1.2, 2.2), rng.choice([2, 2.4, 3, 5])
+    pillars, across = Canvas(rng), width * rng.uniform(0.6, 1.2)
+    length, power = across * log_uniform(rng, 1.15, 2.1), rng.choice([2, 2, 2.2, 2.6, 4])
     heading, splay = rng.choice([rng.normal(0, 0.05), rng.uniform(0, 7)]), rng.uniform(0.2, 1)
-    gap, pitch = across / 2 + width * rng.uniform(0.45, 0.85), width * rng.uniform(4, 6)
+    gap, pitch = across / 2 + width * rng.uniform(0.4, 0.85), width * rng.uniform(4.2, 6)
     places = _lattice(rng, pitch)
     for place in places:
         for side in (-1, 1):
@@ -175,7 +175,7 @@ def _traps(rng: Generator, width: float) -> tuple[Canvas, list[np.ndarray]]:
 
 def yeast(rng: Generator, width: float) -> Specimen:
     """Oval cells with buds and vacuoles, in clusters or held by traps."""
-    trapped, canvas = rng.random() < 0.62, Canvas(rng, 0.03 * width, width / 2)
+    trapped, canvas = rng.random() < 0.7, Canvas(rng, 0.03 * width, width / 2)
     pillars, places = (
         _traps(rng, width)
         if trapped

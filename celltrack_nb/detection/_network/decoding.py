@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 from scipy.special import expit
+from skimage.measure import label as connected_parts
 
 from .runtime import Maps
 
-_STEP = 2.0  # pixels; with shorter steps, rounding would leave only eight directions
-_DOUBLINGS = 7  # 2⁷ steps cross the longest cell
+_STEP = 3.0  # pixels; with shorter steps, rounding would leave only eight directions
+_DOUBLINGS = 6  # 2⁶ steps cross the longest cell
 _SINK_DEPTH = 0.35  # the flow also stalls between cells, where the depth is near 0
-_CORE_DEPTH = 0.75  # sinks that are joined by so deep a ridge lie in one long cell
-_SMALLEST = 12  # pixels; a bud of a third of the working width is larger
+_CORE_DEPTH = 0.7  # sinks that are joined by so deep a ridge lie in one long cell
+_SMALLEST = 17  # pixels: a bud of a third of the working width
 
 
 class Cells(NamedTuple):
@@ -44,6 +45,7 @@ def decode(maps: Maps) -> Cells:
     sinks = (grown(sinks) & (maps.depth > _SINK_DEPTH)) | (maps.depth > _CORE_DEPTH)
     labels = np.zeros(shape, np.int32)
     labels.flat[pixels] = ndimage.label(sinks)[0].flat[ends]
+    labels = connected_parts(labels, connectivity=1)
     labels = keep(labels, np.bincount(labels.ravel())[1:] >= _SMALLEST)
     labels = grown(grown(labels) * inside) * inside
     row = labels.flat[pixels]

@@ -8,7 +8,8 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from ..._image.grids import as_float, downsample
+from ..._image.grids import as_float, downsample, pixel_noise
+from ..._image.survey import SIGNIFICANT
 
 WORKING_WIDTH = 14  # pixels; training cells are mostly between 0.7 and 1.4 times as wide
 _TILE, _MARGIN = 640, 48  # working pixels; the margin holds most of what an output pixel depends on
@@ -63,6 +64,16 @@ class Working:
         shape = zoomed_shape(frame.shape, np.minimum(zoom, 1))
         self.coarse = np.array([resized(plane, shape) for plane in self.planes])
         self.contrast = contrast(self.coarse)
+
+    def is_noise(self) -> bool:
+        """Whether no block of a third of a cell's width stands out from white noise. So is a flat frame."""
+        sides = np.clip(WORKING_WIDTH / 3 / self.zoom, 1, self.planes.shape[1:]).round().astype(int)
+        height, width = self.planes.shape[1:] // sides * sides
+        means = downsample(self.planes[:, :height, :width], (1, *sides))
+        return bool(
+            np.abs(means - means.mean()).max()
+            <= SIGNIFICANT * pixel_noise(self.planes) / np.sqrt(sides.prod())
+        )
 
     def part(self, z: int, box: Box) -> np.ndarray:
         """The network's input for a box of a plane."""

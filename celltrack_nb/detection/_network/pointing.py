@@ -9,11 +9,10 @@ from ...progress import counted
 from .decoding import decode, grown
 from .grid import WORKING_WIDTH, Box, Working, resized
 from .runtime import predict
-from .scale import NARROWEST, RATIO, widths_to_try, zoom_for
+from .scale import NARROWEST, RATIO, fit, widths_to_try, zoom_for
 
 _REACH = 64  # working pixels to each side of the point
 _FAINTEST = 0.25  # certainty; lower than a detector's, since the user vouches for the cell
-_TOLERANCE = 0.5  # of log width, between the scale that is tried and the cell that is seen
 
 
 class Pointed(NamedTuple):
@@ -43,6 +42,6 @@ def _seen(movie: Movie, image: np.ndarray, point: tuple[int, ...], width: float)
     row = resized(grown(cells.labels), shape, smooth=False)[y - rows.start, x - columns.start] - 1
     if row < 0 or cells.certainty[row] < _FAINTEST or part.min() == part.max():
         return None
-    fit = np.exp(-0.5 * (np.log(cells.width[row] / WORKING_WIDTH) / _TOLERANCE) ** 2)
+    score = cells.certainty[row] * fit(cells.width[row] / WORKING_WIDTH)
     mask = resized(cells.labels, shape, smooth=False) == row + 1
-    return Pointed(cells.certainty[row] * fit, width, cells.blob[row], (rows, columns), mask)
+    return Pointed(score, width, cells.blob[row], (rows, columns), mask)

@@ -15,8 +15,12 @@ from .runtime import predict
 
 NARROWEST = 5.0  # pixels; enlarging narrower cells to the working width shows the network nothing more
 RATIO = 1.8  # between the widths that are tried; the network is at ease within a factor of 1.4
+SURE = 0.5  # the merit is above it on most images of cells, and below it on mere texture
 _BUDGET = 300**2  # working pixels for one trial, shared among the frames
 _REFINEMENTS, _SETTLED = 3, 0.07  # rounds, and the change of log width that ends them
+_OVERSHOOT = 1.3  # of each step, since a measured width errs towards the one that was tried
+_AS_SURE = 0.96  # of the merit; it varies that much with the box that is sampled
+_TOLERANCE = 0.65  # σ of log width; half a step between the tried widths then costs a tenth
 _RIVAL = 0.7  # of the best merit; a width with less is not worth refining
 
 
@@ -44,12 +48,16 @@ class Trial(NamedTuple):
 
     @property
     def merit(self) -> float:
-        """The mean certainty by area, times n / (n + 0.4) for n cells: a lone one may be a whole colony."""
+        """The mean certainty by area, times n / (n + 0.4) for n cells, times the `fit` of their width.
+
+        A lone cell counts for less, since it may be a whole colony.
+        """
         area = self._pooled("area")
         if not len(area):
             return 0.0
         count = area.sum() ** 2 / (area @ area)
-        return float(np.average(self._pooled("certainty"), weights=area) * count / (count + 0.4))
+        certainty = np.average(self._pooled("certainty"), weights=area)
+        return float(certainty * count / (count + 0.4) * fit(self.measured / self.width))
 
     @property
     def measured(self) -> float:
@@ -63,6 +71,11 @@ class Trial(NamedTuple):
         """The probability that the cells are plain blobs."""
         weights = self._weights
         return float(np.average(self._pooled("blob"), weights=weights)) if len(weights) else 0.0
+
+
+def fit(ratio: float) -> float:
+    """exp(−½ (ln ratio / σ)²), for cells that are `ratio` times as wide as the scale that is tried."""
+    return float(np.exp(-0.5 * (np.log(ratio) / _TOLERANCE) ** 2))
 
 
 def pixel_size(movie: Movie) -> float:
@@ -84,7 +97,7 @@ def widths_to_try(movie: Movie) -> np.ndarray:
 
 
 def try_width(movie: Movie, frames: Sequence[np.ndarray], width: float, budget: int = _BUDGET) -> Trial:
-    width, samples = max(width, NARROWEST), []
+    width, samples = float(max(width, NARROWEST)), []
     for frame in frames:
         working = Working(frame, zoom_for(movie, width))
         z, box = working.busiest(budget / len(frames))
@@ -110,8 +123,8 @@ def _refined(movie: Movie, frames: Sequence[np.ndarray], trial: Trial) -> Trial:
     for _ in range(_REFINEMENTS):
         if abs(np.log(max(trial.measured, NARROWEST) / trial.width)) < _SETTLED:
             break
-        following = try_width(movie, frames, trial.measured)
-        if following.merit < 0.98 * trial.merit:
+        following = try_width(movie, frames, trial.width * (trial.measured / trial.width) ** _OVERSHOOT)
+        if following.merit < _AS_SURE * trial.merit:
             break
         trial = following
     return trial

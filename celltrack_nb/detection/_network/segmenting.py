@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ...progress import checkpoint
 from . import stitching
@@ -10,7 +11,8 @@ from .decoding import decode, grown, keep
 from .grid import Working, resized
 from .runtime import predict
 
-CERTAINTY = 0.45  # from which a cell counts, by default
+CERTAINTY = 0.45  # from which a cell counts; below it, most outlines of simulated cells are wrong
+_HOLE = 75  # working pixels: half of a round cell
 _SLIVER = 0.05  # of the typical volume; a stack's cells leave such traces in slices beyond their poles
 
 
@@ -23,22 +25,20 @@ class Outlines(NamedTuple):
 def segment(frame: np.ndarray, zoom: np.ndarray, least: float) -> Outlines:
     """The cells with a certainty above `least`, in the frame's own pixels."""
     working = Working(frame, zoom)
-    stack, certainties, seams = (
-        np.zeros(working.planes.shape, np.int32),
-        [np.zeros(1)],
-        [np.empty((2, 0), int)],
-    )
+    if working.is_noise():
+        return Outlines(np.zeros(frame.shape, np.int32), np.empty(0))
+    stack, certainties, seams = np.zeros(working.planes.shape, np.int32), [np.empty(0)], []
     for z, painted in enumerate(stack):
         done = np.zeros(painted.shape, bool)
         for tile in working.tiles():
             checkpoint()
             labels, certainty = outline(working.part(z, tile.box), done[tile.box].shape, least)
-            labels[labels > 0] += sum(map(len, certainties)) - 1
+            labels[labels > 0] += sum(map(len, certainties))
             certainties.append(certainty)
             seams.append(stitching.across_tiles(painted[tile.box], labels, done[tile.box]))
             painted[tile.core], done[tile.core] = labels[tile.core_in_box], True
     del working
-    outlines = _joined(Outlines(stack, np.concatenate(certainties)[1:]), np.hstack(seams))
+    outlines = _joined(Outlines(stack, np.concatenate(certainties)), np.hstack(seams))
     if len(stack) > 1:
         outlines = _joined(outlines, stitching.across_slices(outlines.labels), _SLIVER)
     return outlines._replace(labels=outlines.labels.reshape(frame.shape))
@@ -51,10 +51,23 @@ def outline(image: np.ndarray, shape: tuple[int, ...], least: float) -> Outlines
     maps, _ = predict(image)
     cells = decode(maps)
     kept = cells.certainty > least
-    labels = keep(grown(cells.labels), kept)
-    return Outlines(
-        resized(labels, shape, smooth=False) * (resized(maps.foreground, shape) > 0), cells.certainty[kept]
-    )
+    labels = _filled(cells.labels)
+    # The labels give way to the interpolated foreground, whose zero line is smooth at any zoom.
+    foreground = np.where(labels != cells.labels, 1, maps.foreground)
+    labels = resized(keep(grown(labels), kept), shape, smooth=False)
+    return Outlines(labels * (resized(foreground, shape) > 0), cells.certainty[kept])
+
+
+def _filled(labels: np.ndarray) -> np.ndarray:
+    """Without the small holes that one cell encloses, such as vacuoles."""
+    gaps, count = ndimage.label(labels == 0)
+    around = grown(labels)
+    rim = (gaps > 0) & (around > 0)
+    lowest, highest = np.full(count + 1, labels.max(), np.int32), np.zeros(count + 1, np.int32)
+    np.minimum.at(lowest, gaps[rim], around[rim])
+    np.maximum.at(highest, gaps[rim], around[rim])
+    is_hole = (lowest == highest) & (np.bincount(gaps.ravel()) < _HOLE)
+    return labels + (highest * is_hole)[gaps]
 
 
 def _joined(pieces: Outlines, pairs: np.ndarray, sliver: float = 0) -> Outlines:
