@@ -41,7 +41,7 @@ def reading(path: PathLike, kind: str = "") -> Iterator[None]:
         cause = " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
         raise InputError(
             f"{name} cannot be read{f' as {kind}' if kind else ''} ({cause}). "
-            "It may be truncated or damaged; copy or export it again."
+            "It may be truncated or damaged, or of a kind that is not supported; copy or export it again."
         ) from error
 
 

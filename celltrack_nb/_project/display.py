@@ -66,7 +66,8 @@ def facts(result: Result) -> dict[str, str]:
 def _scale(calibration: Calibration, in_pixels: bool) -> str:
     size = " × ".join(f"{step:.4g}" for step in calibration.spacing)
     length = f"{size} {calibration.length_unit} per pixel"
-    time = f"{calibration.interval:.4g} {calibration.time_unit} per frame"
+    steps = " to ".join(f"{step:.4g}" for step in calibration.uneven or [calibration.interval])
+    time = f"{steps} {calibration.time_unit} per frame"
     if calibration.length_unit == "px" and set(calibration.spacing) == {1}:
         length = "lengths in pixels"
     elif not in_pixels and set(calibration.spacing) == {1}:

@@ -103,8 +103,4 @@ def _moved_onto(cells: Detections, steady: Lineage) -> Lineage:
     rows = steady.detections.rows_of(cells.ids)
     if len(steady.detections) != len(cells) or (rows < 0).any():
         raise InputError("This reasoner changes the detections, so it cannot follow the drift filter.")
-    back, previous = np.argsort(rows), steady.previous[rows]
-    confidence = None if steady.confidence is None else steady.confidence[rows]
-    return Lineage(
-        cells, np.where(previous < 0, -1, back[previous]), steady.kept[rows], steady.report, confidence
-    )
+    return steady.on(cells)

@@ -68,7 +68,7 @@ def candidate_at(movie: Movie, frame: int, point: Sequence[float]) -> Candidate:
 
 
 def _network(movie: Movie, width: float) -> Candidate:
-    diameter = float(width * pixel_size(movie))
+    diameter = float(f"{width * pixel_size(movie):.4g}")  # as a form can show it
     return Candidate(
         Network(diameter=diameter), f"Any shape, {diameter:.3g} {movie.calibration.length_unit} wide"
     )

@@ -96,8 +96,9 @@ class Pixels(RegionDetector):
         forest = RandomForest(np.concatenate([rows for rows, _ in examples]), is_cell, self.trees, self.seed)
         return PixelModel(movie, forest, diameter, features)
 
-    def plan(self, movie: Movie) -> Plan:
-        model = self.train(movie)
+    def plan(self, movie: Movie, model: "PixelModel | None" = None) -> Plan:
+        """With the `model` that `train` gave for this movie, it is not trained again."""
+        model = model or self.train(movie)
         splitting, used = self._splitting(movie, model._features.extent)
         return Plan(
             partial(_find, model, self.threshold, splitting),

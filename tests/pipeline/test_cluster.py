@@ -8,11 +8,12 @@ import sys
 import time
 
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
 import celltrack_nb as ct
 from celltrack_nb._parallel import cluster
+from tests.pipeline import discs
 
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 
@@ -85,3 +86,19 @@ def test_an_address_where_no_scheduler_answers(table, monkeypatch):
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(ct.InputError, match="No Dask scheduler answers"):
             ct.track(table, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+def test_a_batch_names_the_file_that_kills_its_workers(tmp_path, plain_reports):
+    def segment(frame):
+        return frame > 200 if frame.any() else os._exit(1)
+
+    movies = [discs.save(tmp_path / f"{n}.tif", discs.pixels() * n) for n in range(2)]
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"allowed_failures": 0},
+    }
+    with LocalCluster(n_workers=1, threads_per_worker=1, **local) as nannied:
+        summary = ct.track_batch(movies, tmp_path / "out", detector=segment, scheduler=nannied)
+    assert summary["status"].tolist() == ["failed", "done"]
+    assert f"{movies[0]} died" in summary["message"][0]

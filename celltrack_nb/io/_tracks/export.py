@@ -90,10 +90,9 @@ def neighbour_distances(lineage: Lineage) -> np.ndarray:
     return np.concatenate([KDTree(group).query(group, [2])[0][:, 0] for group in groups])
 
 
-def radii(lineage: Lineage, pixel: float) -> np.ndarray:
-    """Each row's radius in calibrated units: as measured, or else a few pixels that keep clear of others."""
+def radii(lineage: Lineage, pixel: float, apart: np.ndarray) -> np.ndarray:
+    """Each row's radius in calibrated units: as measured, or else a few pixels and under half of `apart`."""
     table, ndim = lineage.table, len(lineage.detections.axes)
-    apart = neighbour_distances(lineage)
     apart = apart[(apart > 0) & (apart < np.inf)]
     radius = np.full(len(table), min(5 * pixel, np.median(apart) / 2) if len(apart) else 5 * pixel)
     for name, unit_ball, power in (("area", np.pi * (ndim + 1) / 3, 1 / ndim), ("radius", 1, 1)):

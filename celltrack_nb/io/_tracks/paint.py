@@ -37,7 +37,7 @@ class Canvas:
         self.masks, self.ids, self.frames = cells.masks, cells.ids[lineage.kept], cells.frames[lineage.kept]
         last = np.array(self.shape) - 1
         self.centres = np.clip((positions - origin) / self.pixel, 0, last)
-        reach = np.minimum(radii(lineage, self.pixel[-1]), apart / 2)[:, None] / self.pixel
+        reach = np.minimum(radii(lineage, self.pixel[-1], apart), apart / 2)[:, None] / self.pixel
         self.reach = np.maximum(np.minimum(reach, np.minimum(self.centres, last - self.centres) + 0.5), 0.5)
         self.painted = 0
         """How many cells so far had no outline."""

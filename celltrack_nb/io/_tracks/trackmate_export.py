@@ -14,7 +14,7 @@ from ..._core.lineage import Lineage
 from ..._core.masks import NO_RUNS, Masks
 from ...progress import counted
 from .._xml import quoted, tag
-from .export import Graph, frames_from_zero, identifiers, known_image, left_out, radii
+from .export import Graph, frames_from_zero, identifiers, known_image, left_out, neighbour_distances, radii
 from .trackmate import FROM_PIXELS, LONE_DAUGHTER, OURS, PIXEL_KEYS, SIZE_KEYS
 
 # key: (name, dimension)
@@ -55,7 +55,7 @@ def write(lineage: Lineage, path: Path, image: str | None) -> list[str]:
             _spots(lineage, spots, cells.masks if flat else None),
             _tracks(graph, spots["ID"].to_numpy()),
             ["</Model>"],
-            _settings(lineage, int(spots["FRAME"].to_numpy().max(initial=0)) + 1, image),
+            _settings(lineage, spots, image),
             ['<GUIState state="ConfigureViews" />', "<DisplaySettings />", "</TrackMate>"],
         ):
             file.writelines(f"{line}\n" for line in part)
@@ -91,7 +91,11 @@ def _spot_table(lineage: Lineage, notes: list[str]) -> tuple[pd.DataFrame, dict[
             if cells.calibration.stamps
             else frames * cells.calibration.interval,
             **{f"POSITION_{axis.upper()}": place.get(axis, 0.0) for axis in "xyz"},
-            "RADIUS": radii(lineage, image[1][-1] if image else cells.calibration.spacing[-1]),
+            "RADIUS": radii(
+                lineage,
+                image[1][-1] if image else cells.calibration.spacing[-1],
+                neighbour_distances(lineage),
+            ),
             "QUALITY": features.get("QUALITY", features.get("probability", 1.0)),
             "VISIBILITY": 1,
         }
@@ -178,7 +182,8 @@ def _tracks(graph: Graph, ids: np.ndarray) -> Iterator[str]:
     yield "</FilteredTracks>"
 
 
-def _settings(lineage: Lineage, n_frames: int, source: str | None) -> Iterator[str]:
+def _settings(lineage: Lineage, spots: pd.DataFrame, source: str | None) -> Iterator[str]:
+    n_frames = int(spots["FRAME"].to_numpy().max(initial=0)) + 1
     cells, movie = lineage.detections, lineage.detections.movie
     extent = np.clip(cells.table[cells.axes].to_numpy().max(axis=0, initial=0) + 2, 2, 2**31 - 1).astype(int)
     shape, pixel = known_image(lineage) or (tuple(extent), cells.calibration.scale(len(cells.axes)))
@@ -196,7 +201,7 @@ def _settings(lineage: Lineage, n_frames: int, source: str | None) -> Iterator[s
         for axis, size in zip("tzyx", (n_frames, *shape), strict=True)
         for end, place in (("start", 0), ("end", size - 1))
     }
-    radius = f"{np.median(radii(lineage, pixel[-1])) if lineage.kept.any() else 1:g}"
+    radius = f"{spots['RADIUS'].median() if len(spots) else 1:g}"
     yield from (
         "<Settings>",
         tag("ImageData", image),

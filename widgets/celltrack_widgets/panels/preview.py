@@ -96,7 +96,8 @@ class Preview:
                 inputs.open_masks(self.settings.masks, self.filtered.movie, self.settings.position),
                 self.filtered.movie,
             )
-        return self.settings.detector.plan(self.filtered.movie)
+        trained = [self._forest] if self.settings.detector.name == "pixels" else []
+        return self.settings.detector.plan(self.filtered.movie, *trained)
 
     def _find(self, frame: int) -> tuple[Detections | None, dict[str, np.ndarray]]:
         assert self.filtered

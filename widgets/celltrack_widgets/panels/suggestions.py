@@ -11,6 +11,7 @@ from PIL import Image
 
 from celltrack_nb import Movie
 from celltrack_nb._core.masks import NO_RUNS
+from celltrack_nb.detection import Auto
 from celltrack_nb.detection.base import Detector, Found
 from celltrack_nb.detection.choice import Candidate, candidates
 
@@ -117,5 +118,6 @@ class Suggestions(w.HBox):
         self._mark()
 
     def _mark(self) -> None:
+        chosen = next(iter(self._cards.values()), None) if self._chosen == Auto() else self._chosen
         for card, detector in self._cards.items():
-            (card.add_class if detector == self._chosen else card.remove_class)("ct-on")
+            (card.add_class if detector == chosen else card.remove_class)("ct-on")

@@ -127,7 +127,8 @@ class Panel(Advised, w.VBox):
         self._refresh()
         if earlier._scene.frames == self.viewer._scene.frames and earlier.frame != earlier._scene.frames[0]:
             self.viewer.frame = earlier.frame
-        if earlier._scene.movie is self.viewer._scene.movie:
+        # Each run opens the movie again, so it is known by what it says of itself.
+        if repr(earlier._scene.movie) == repr(self.viewer._scene.movie):
             self.viewer.channel, self.viewer.contrast = earlier.channel, earlier.contrast
 
     def _settled(self) -> "State":
