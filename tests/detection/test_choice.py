@@ -102,6 +102,13 @@ def test_real_membranes_from_pixels_to_lineages():
 
 
 @needs_data
+@pytest.mark.parametrize("index", [19, 26])
+def test_a_real_embryo_is_not_taken_for_one_cell(index):
+    movie, truth = benchmark.unseen("nuclei")[index]
+    assert scenes.hits(Auto().detect(still(255 - movie[0])), truth) > 0.7 * np.unique(truth).size
+
+
+@needs_data
 def test_four_real_nuclei_among_hundreds_of_granules():
     cells = Auto().detect(ct.read_movie(benchmark.MOVIES / "fly-among-yolk"))
     assert 3 <= np.median(np.bincount(cells.frames)) <= 5

@@ -7,20 +7,22 @@ from ..._core.masks import Runs
 from ..._image.features import moments
 
 _SIZE_CHANGE = 0.2  # of log area; a cell's is seldom more between frames, two random objects' often is
-_PRIOR = 0.15  # its weight against 1 − p₀
+_PRIOR, _PRIOR_OBJECTS = 0.15, 3  # its weight against 1 − p₀, and how many objects it is worth besides
+_STEP = 2.5  # cell widths; further away, a like neighbour is likelier another object
 
 
 def persistence(before: np.ndarray, after: np.ndarray) -> float:
     """From 0 to 1, how far the objects of two label images match beyond chance: (p − p₀) / (1 − p₀).
 
     That is Cohen's κ, with the chance p₀ from a mirror image. A prior draws it towards a half where p₀ nears
-    1, as in a regular array. It is NaN if either image is empty.
+    1, as in a regular array, and where objects are few. It is NaN if either image is empty.
     """
     if not before.any() or not after.any():
         return np.nan
     one = _objects(before)
     matched, chance = (_matched(one, _objects(labels)) for labels in (after, after[..., ::-1, ::-1]))
-    return max(matched - chance + _PRIOR / 2, 0) / (1 - chance + _PRIOR)
+    prior = _PRIOR + _PRIOR_OBJECTS / len(one[0])
+    return max(matched - chance + prior / 2, 0) / (1 - chance + prior)
 
 
 def _objects(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -31,9 +33,10 @@ def _objects(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _matched(one: tuple[np.ndarray, np.ndarray], other: tuple[np.ndarray, np.ndarray]) -> float:
-    """The share of objects with a mutual nearest neighbour of like size."""
+    """The share of objects with a mutual nearest neighbour that is close and of like size."""
     (area, centre), (other_area, other_centre) = one, other
-    forward, backward = KDTree(other_centre).query(centre)[1], KDTree(centre).query(other_centre)[1]
+    (distance, forward), backward = KDTree(other_centre).query(centre), KDTree(centre).query(other_centre)[1]
+    near = distance < _STEP * area ** (1 / centre.shape[1])
     mutual = backward[forward] == np.arange(len(area))
     alike = np.exp(-0.5 * (np.log(other_area[forward] / area) / _SIZE_CHANGE) ** 2)
-    return float(2 * (mutual * alike).sum() / (len(area) + len(other_area)))
+    return float(2 * (mutual * near * alike).sum() / (len(area) + len(other_area)))

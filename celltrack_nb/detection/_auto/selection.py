@@ -11,7 +11,7 @@ import numpy as np
 from ..._core.movie import Movie
 from ..._image.levels import sample_frames
 from .._network.grid import Box, Working
-from .._network.scale import Trial, likely_widths, try_width, zoom_for
+from .._network.scale import NARROWEST, RATIO, Trial, likely_widths, try_width, zoom_for
 from .._network.segmenting import CERTAINTY, outline
 from .blobs import Blobs, middle_frame
 from .persistence import persistence
@@ -20,7 +20,7 @@ _GLANCE = 160**2  # working pixels that the network sees of a movie that may be 
 _CLEAN_OVALS = 0.8  # share of the signal; only nuclei and beads reach it
 _CLEAR_BLOB, _CLEAR_MERIT, _CLEAR_PERSISTENCE = 0.5, 0.55, 0.4  # above all three, no other scale is tried
 _LIKELY_BLOB = 0.3  # the network gives phase contrast and membranes under 0.1, and blobs over 0.4
-_HEAD_START = 1.25  # of the blob detector, which is quicker and places centres more exactly
+_HEAD_START = 1.25  # of the blob detector on the same objects: it is quicker, and more exact in centres
 _TIMELESS = 0.3  # so that cells which move too fast to persist are still ranked by their merit
 
 
@@ -48,7 +48,9 @@ def contenders(
         frames = list(sample_frames(movie))
         for trial in likely_widths(movie, frames) if width is None else [try_width(movie, frames, width)]:
             lasting = _network_persistence(movie, frame, trial.width)
-            found.append(Contender(trial.merit * _time_factor(lasting), trial.width, trial))
+            same_objects = 1 / RATIO < trial.width / max(blobs.width, NARROWEST) < RATIO
+            merit = trial.merit / (_HEAD_START if same_objects else 1)
+            found.append(Contender(merit * _time_factor(lasting), trial.width, trial))
     return sorted(found, key=lambda each: -each.score)
 
 
@@ -65,14 +67,14 @@ def _blob_score(movie: Movie, blobs: Blobs, frame: int) -> float:
     if glance.blob > _CLEAR_BLOB and glance.merit > _CLEAR_MERIT and not lasting < _CLEAR_PERSISTENCE:
         return np.inf
     merit = max(glance.merit * min(glance.blob / _LIKELY_BLOB, 1), ovals**2.5)
-    return _HEAD_START * merit * _time_factor(lasting)
+    return merit * _time_factor(lasting)
 
 
 def _network_persistence(movie: Movie, frame: int, width: float) -> float:
     if len(movie) == 1:
         return np.nan
     before, after = (Working(movie[each], zoom_for(movie, width)) for each in _neighbours(movie, frame))
-    place = before.busiest(2 * _GLANCE)
+    place = before.busiest(3 * _GLANCE)
     images = before.part(*place), after.part(*place)
     return persistence(*(outline(image, image.shape, CERTAINTY).labels for image in images))
 

@@ -21,6 +21,8 @@ _REFINEMENTS, _SETTLED = 3, 0.07  # rounds, and the change of log width that end
 _OVERSHOOT = 1.3  # of each step, since a measured width errs towards the one that was tried
 _AS_SURE = 0.96  # of the merit; it varies that much with the box that is sampled
 _TOLERANCE = 0.65  # σ of log width; half a step between the tried widths then costs a tenth
+_TYPICAL = 0.25  # quantile of width by area; small cells suffer more from a wrong scale than large ones
+_LONE, _CROWD, _CROWD_MERIT = 1.5, 20, 0.4  # counts of cells; a cell's own granules seldom reach that merit
 _RIVAL = 0.7  # of the best merit; a width with less is not worth refining
 
 
@@ -47,6 +49,12 @@ class Trial(NamedTuple):
         return self._pooled("area") * self._pooled("certainty") ** 4
 
     @property
+    def count_by_area(self) -> float:
+        """The effective number of cells in a frame's sample, (Σa)² / Σa², to which specks add little."""
+        area = self._pooled("area")
+        return float(area.sum() ** 2 / max(area @ area, 1) / max(len(self.samples), 1))
+
+    @property
     def merit(self) -> float:
         """The mean certainty by area, times n / (n + 0.4) for n cells, times the `fit` of their width.
 
@@ -55,7 +63,7 @@ class Trial(NamedTuple):
         area = self._pooled("area")
         if not len(area):
             return 0.0
-        count = area.sum() ** 2 / (area @ area)
+        count = self.count_by_area * len(self.samples)
         certainty = np.average(self._pooled("certainty"), weights=area)
         return float(certainty * count / (count + 0.4) * fit(self.measured / self.width))
 
@@ -64,7 +72,7 @@ class Trial(NamedTuple):
         """The typical cell's width in the movie's pixels. It errs towards `width`."""
         if not len(weights := self._weights):
             return self.width
-        return weighted_quantile(self._pooled("width"), weights) * self.width / WORKING_WIDTH
+        return weighted_quantile(self._pooled("width"), weights, _TYPICAL) * self.width / WORKING_WIDTH
 
     @property
     def blob(self) -> float:
@@ -111,6 +119,9 @@ def likely_widths(movie: Movie, frames: Sequence[np.ndarray]) -> list[Trial]:
     merits = np.array([trial.merit for trial in coarse])
     peaks = (merits == ndimage.maximum_filter1d(merits, 3)) & (merits > _RIVAL * merits.max())
     refined = [_refined(movie, frames, coarse[index]) for index in np.flatnonzero(peaks)]
+    if any(trial.count_by_area > _CROWD and trial.merit > _CROWD_MERIT for trial in coarse + refined):
+        # A lone object that is full of cells is the specimen, such as an embryo.
+        refined = [trial for trial in refined if trial.count_by_area > _LONE] or refined
     distinct: list[Trial] = []
     for trial in sorted(refined, key=lambda trial: -trial.merit):
         if all(abs(np.log(trial.width / other.width)) > np.log(RATIO) / 2 for other in distinct):
