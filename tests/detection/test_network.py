@@ -42,6 +42,12 @@ def test_it_finds_the_scale_in_calibrated_units(zoom):
     assert outline_f1(cells.masks[0], truth) > 0.8
 
 
+def test_wells_full_of_cells_are_not_taken_for_cells():
+    well = np.pad(micrograph("tissue", 0)[0], 8, constant_values=1.5)
+    diameter = Network().plan(still(np.tile(well, (6, 6)))).estimates["diameter"].value
+    assert diameter == pytest.approx(14, rel=0.3)
+
+
 def test_pixels_that_are_not_square():
     image, truth = micrograph("tissue", 0, (3, 1))
     assert outline_f1(Network().detect(still(image, (1, 3))).masks[0], truth) > 0.8

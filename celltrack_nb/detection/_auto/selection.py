@@ -51,6 +51,8 @@ def contenders(
             same_objects = 1 / RATIO < trial.width / max(blobs.width, NARROWEST) < RATIO
             merit = trial.merit / (_HEAD_START if same_objects else 1)
             found.append(Contender(merit * _time_factor(lasting), trial.width, trial))
+            if same_objects and trial.blob > _CLEAR_BLOB:  # the network itself takes them for blobs
+                found[0] = found[0]._replace(score=max(found[0].score, _HEAD_START * found[-1].score))
     return sorted(found, key=lambda each: -each.score)
 
 

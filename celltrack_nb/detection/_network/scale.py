@@ -23,6 +23,7 @@ _AS_SURE = 0.96  # of the merit; it varies that much with the box that is sample
 _TOLERANCE = 0.65  # σ of log width; half a step between the tried widths then costs a tenth
 _TYPICAL = 0.25  # quantile of width by area; small cells suffer more from a wrong scale than large ones
 _LONE, _CROWD, _CROWD_MERIT = 1.5, 20, 0.4  # counts of cells; a cell's own granules seldom reach that merit
+_CONTAINER = 6  # cell widths across an object that holds a crowd of them
 _RIVAL = 0.7  # of the best merit; a width with less is not worth refining
 
 
@@ -117,16 +118,23 @@ def likely_widths(movie: Movie, frames: Sequence[np.ndarray]) -> list[Trial]:
     """A trial for each distinct width at which cells are seen, the best first."""
     coarse = [try_width(movie, frames, width) for width in counted(widths_to_try(movie), "Sizing cells")]
     merits = np.array([trial.merit for trial in coarse])
-    peaks = (merits == ndimage.maximum_filter1d(merits, 3)) & (merits > _RIVAL * merits.max())
+    peaks = (merits == ndimage.maximum_filter1d(merits, 3)) & (
+        merits > min(_RIVAL * merits.max(), _CROWD_MERIT)
+    )
     refined = [_refined(movie, frames, coarse[index]) for index in np.flatnonzero(peaks)]
-    if any(trial.count_by_area > _CROWD and trial.merit > _CROWD_MERIT for trial in coarse + refined):
-        # A lone object that is full of cells is the specimen, such as an embryo.
-        refined = [trial for trial in refined if trial.count_by_area > _LONE] or refined
+    crowds = [trial for trial in coarse + refined if trial.count_by_area > _CROWD]
+    refined = [trial for trial in refined if not any(_holds(trial, crowd) for crowd in crowds)] or refined
     distinct: list[Trial] = []
     for trial in sorted(refined, key=lambda trial: -trial.merit):
         if all(abs(np.log(trial.width / other.width)) > np.log(RATIO) / 2 for other in distinct):
             distinct.append(trial)
     return distinct
+
+
+def _holds(trial: Trial, crowd: Trial) -> bool:
+    """Whether a trial's objects are specimens, colonies or wells, and the crowd the cells inside them."""
+    least = _CROWD_MERIT if trial.count_by_area <= _LONE else SURE
+    return trial.width > _CONTAINER * crowd.width and crowd.merit > least
 
 
 def _refined(movie: Movie, frames: Sequence[np.ndarray], trial: Trial) -> Trial:
