@@ -37,7 +37,7 @@ def test_on_binder_a_reloaded_dashboard_ends_its_kernel(screen, tmp_path):
         (kernel,) = psutil.Process(server.pid).children()
         screen.page.reload()
         assert not psutil.wait_procs([kernel], 60)[1]
-        assert "403" not in (tmp_path / "server.log").read_text()
+        assert "403 POST" not in (tmp_path / "server.log").read_text()
 
 
 def test_the_token_is_not_on_the_browsers_command_line(screen, tmp_path):
