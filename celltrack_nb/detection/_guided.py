@@ -8,9 +8,10 @@ from ._network.segmenting import segment
 from ._splitting import Splitting
 
 _FAINTEST = 0.2  # certainty; the forest may vouch for what the network alone would drop
-_NEUTRAL = 0.55  # the certainty that speaks neither for nor against an outline
+_NEUTRAL = 0.6  # the certainty that speaks neither for nor against an outline
 _MISSED_SIZE = 0.3  # of the box around a typical cell; smaller remains are the fringes of outlined cells
-_CLEARLY = 0.4  # the share of the way from the threshold to 0 or 1 at which the forest overrules the network
+_CLEARLY = 0.8  # of the way from the threshold to 1; the mean chance of a cell that only the forest sees
+_TRIMMED = 0.2  # of the threshold; the network draws better edges than a forest taught by a few strokes
 
 
 def guided_labels(
@@ -33,7 +34,7 @@ def guided_labels(
     missed = splitting.label((chance > threshold) & ~taken.reshape(frame.shape))
     large = np.bincount(missed.ravel())[1:] > _MISSED_SIZE * np.minimum(splitting.extent, frame.shape).prod()
     missed = keep(missed, large & (_mean(missed, chance) > threshold + _CLEARLY * (1 - threshold)))
-    outlines = keep(outlines, kept) * (chance > threshold - _CLEARLY * threshold)
+    outlines = keep(outlines, kept) * (chance > _TRIMMED * threshold)
     labels = np.where(missed, missed + kept.sum(), outlines)
     return splitting.sized(labels)
 

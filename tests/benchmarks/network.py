@@ -20,6 +20,7 @@ from training.stills import HELD_OUT
 MOVIES = DATA / "movies"
 STILLS = ("cells/bacteria", "cells/yeast", "cells/mother-machine", "cells/phase", "nuclei")
 OUTLINED = ("glioblastoma", "ecoli-drifting", "epithelium")
+TAUGHT = (*OUTLINED, "cells/phase", "cells/yeast")
 
 
 def run():
@@ -27,7 +28,7 @@ def run():
     yield "From pixels to lineages", [*map(movie_scores, (*OUTLINED, "breast-cancer")), among_yolk()]
     yield "CPU time", times()
     yield "Peak memory for one frame of 8,000²", memory()
-    yield "Strokes on one frame, and outline F1 on the others", [teaching(name) for name in OUTLINED]
+    yield "Strokes on one frame, and outline F1 on the others", [teaching(name) for name in TAUGHT]
 
 
 def unseen(folder):
@@ -116,8 +117,19 @@ def memory():
     ]
 
 
+def taught_case(name):
+    """A movie and its true masks. Of a folder of stills, those with the first one's shape are the frames."""
+    if name in OUTLINED:
+        return ct.read_movie(MOVIES / name / "images"), true_masks(name)
+    pairs = unseen(name)
+    images, masks = zip(
+        *((movie[0], truth) for movie, truth in pairs if truth.shape == pairs[0][1].shape), strict=True
+    )
+    return ct.Movie.from_array(np.array(images)), masks
+
+
 def teaching(name):
-    movie, masks = ct.read_movie(MOVIES / name / "images"), true_masks(name)
+    movie, masks = taught_case(name)
     taught = 3 * len(movie) // 4
     brush, share = scenes.stroked(movie, taught, masks[taught])
     row = {"movie": name, "painted": f"{share:.2%}"}
