@@ -11,6 +11,7 @@ from tests.shared import DATA, LINKING_CASES, SHARED, linking_case, score
 
 MOVIES = DATA / "movies"
 DETECTORS = ("auto", "network", "threshold", "peaks", "gaussian", "mean-shift", "rphc")
+FIRST_FRAMES = ct.filters.Crop(last_frame=3)  # where thousands of halos a frame take many GB to link
 
 
 def outcome(lineage, scores):
@@ -23,15 +24,18 @@ def run():
 
     def scored(lineage, case):
         within = 10 if case.name == "breast-cancer" else movie_case.radius(case)
-        return outcome(lineage, score(pd.read_csv(case / "truth.csv"), lineage.table, within))
+        truth = pd.read_csv(case / "truth.csv")
+        truth = truth[truth["frame"] <= lineage.detections.frames[-1]]
+        return outcome(lineage, score(truth, lineage.table, within))
+
+    def tracked(name, detector):
+        is_halos = name in ("glioblastoma", "label-free", "fly-among-yolk") and detector not in DETECTORS[:2]
+        source = MOVIES / name / "images" if (MOVIES / name / "images").is_dir() else MOVIES / name
+        return ct.track(source, detector, filters=[FIRST_FRAMES] * is_halos, workers=1)
 
     names = ("breast-cancer", "glioblastoma", "ecoli-drifting", "epithelium")
     rows = [
-        {"detector": detector}
-        | {
-            name: scored(ct.track(MOVIES / name / "images", detector, workers=1), MOVIES / name)
-            for name in names
-        }
+        {"detector": detector} | {name: scored(tracked(name, detector), MOVIES / name) for name in names}
         for detector in DETECTORS
     ]
     yield "From pixels: cells F1 / links F1", rows
@@ -56,10 +60,9 @@ def run():
         "fly-embryo-3d",
         "cancer_cell_migration_crop.tif",
     ):
-        source = MOVIES / name / "images" if (MOVIES / name / "images").is_dir() else MOVIES / name
         rows.append({"movie": name})
         for detector in ("auto", "peaks"):
-            lineage = ct.track(source, detector, workers=1)
+            lineage = tracked(name, detector)
             cells = lineage.table.groupby("frame").size().median()
             rows[-1][detector] = f"{cells:.0f}" + " ⚠" * bool(lineage.report.warnings)
     yield "Without a reference: cells in a frame", rows
