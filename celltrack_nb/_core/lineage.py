@@ -37,6 +37,10 @@ class Lineage:
     """An imported result's further links (earlier id, later id) into a row that already has one."""
     lone_daughters: tuple[int, ...] = ()
     """The ids that begin a daughter's track although her sister was not followed."""
+    deaths: tuple[int, ...] = ()
+    """The ids of the last detections of the cells that died."""
+    buds: tuple[int, ...] = ()
+    """The ids of the first detections of buds. The other daughter of that division is the mother cell."""
 
     def __post_init__(self) -> None:
         for name, dtype in (("previous", np.int64), ("kept", bool), ("confidence", float)):

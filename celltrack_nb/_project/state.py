@@ -52,6 +52,7 @@ def write(path: Path, result: Detections | Lineage) -> None:
             about["linking"] = _report_table(result.report)
             about["imported"], about["merges"] = result.imported, result.merges
             about["lone_daughters"] = result.lone_daughters
+            about["deaths"], about["buds"] = result.deaths, result.buds
             for name in ("previous", "kept", "confidence"):
                 if (values := getattr(result, name)) is not None:
                     store(name, values)
@@ -99,7 +100,7 @@ def read(path: Path) -> Detections | Lineage:
             load("confidence") if "confidence.npy" in archive.namelist() else None,
             about["imported"],
             tuple((earlier, later) for earlier, later in about["merges"]),
-            tuple(about.get("lone_daughters", ())),
+            *(tuple(about.get(name, ())) for name in ("lone_daughters", "deaths", "buds")),
         )
 
 
