@@ -15,12 +15,13 @@ from ._scores import judged
 def paint(truth: Lineage, dabs: int, reach: float = 1) -> Pixels:
     """The `pixels` detector after `dabs` dabs of the brush on cells of frame 0, and as many beside them.
 
-    The brush keeps to the share `reach` of the frame's width, from the left.
+    The brush keeps to the share `reach` of the frame's width, from the left. The forest sees the plain
+    filters alone, as in Kausler's thesis, and not the network's features.
     """
     movie, masks = movie_of(truth), truth.detections.masks
     if masks is None:
         raise InputError("Painting from the truth needs its outlines.")
-    cells, rng, detector = masks[0] > 0, np.random.default_rng(0), Pixels()
+    cells, rng, detector = masks[0] > 0, np.random.default_rng(0), Pixels(network=False)
     inside = np.argwhere(ndimage.binary_erosion(cells, iterations=2, axes=(-2, -1)))
     outside = np.argwhere(~ndimage.binary_dilation(cells, iterations=2, axes=(-2, -1)))
     for places, is_cell in ((inside, True), (outside, False)):
