@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 class Runs(NamedTuple):
@@ -27,6 +28,30 @@ class Runs(NamedTuple):
         return cls(
             start[used].astype(index), length[used].astype(np.int32), flat[start[used]].astype(np.int64)
         )
+
+    @classmethod
+    def of_pixels(cls, index: np.ndarray, label: np.ndarray | int, shape: tuple[int, ...]) -> "Runs":
+        """From the flat indices of some pixels, in any order. Of two labels for a pixel the first counts."""
+        label = np.broadcast_to(np.asarray(label, np.int64), np.shape(index))
+        index, first = np.unique(np.asarray(index, np.int64), return_index=True)
+        label, begins = label[first], index % shape[-1] == 0
+        begins[:1] = True
+        begins[1:] |= (np.diff(index) > 1) | (label[1:] != label[:-1])
+        at = np.flatnonzero(begins)
+        start = index[at].astype(np.uint32 if np.prod(shape) < 2**32 else np.int64)
+        return cls(start, np.diff(at, append=len(index)).astype(np.int32), label[at])
+
+    def take(self, which: np.ndarray) -> "Runs":
+        return Runs(self.start[which], self.length[which], self.label[which])
+
+    def only(self, labels: ArrayLike) -> "Runs":
+        return self.take(np.isin(self.label, labels))
+
+    def at(self, index: np.ndarray) -> np.ndarray:
+        """The label of each of these flat indices, or 0."""
+        run = np.searchsorted(self.start, index, "right") - 1
+        end = np.append(self.start.astype(np.int64) + self.length, 0)
+        return np.where(index < end[run], np.append(self.label, 0)[run], 0)
 
     def pixels(self) -> tuple[np.ndarray, np.ndarray]:
         """The flat index and the label of every labelled pixel."""
