@@ -16,6 +16,9 @@ from .unit_columns import with_units, without_units
 from .units import rescaled
 
 LINEAGE_COLUMNS = ("previous_id", "track", "parent_track", "lineage", "confidence")
+MARK_COLUMNS = {"dies": "deaths", "is_bud": "buds"}
+"""The columns that a lineage's table has only if it has any such cell, and the fields behind them."""
+TAGS, NAME, TAG_SEPARATOR = "tags", "name", "; "
 _MISSES_IN_STEP = 8  # a lone cell may be missed this often at even steps by chance
 WATCHED = "watched_frames"
 """The estimate that gives the first and last frame in which cells were sought, if no movie does."""
@@ -177,7 +180,7 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
             f"(and z in 3D) but has: {', '.join(map(str, table.columns)) or 'none'}."
         )
     table = table.reset_index(drop=True).rename(columns=str)
-    for name in LINEAGE_COLUMNS:
+    for name in (*LINEAGE_COLUMNS, *MARK_COLUMNS):
         kept_as = name
         while kept_as in table:
             kept_as = f"input_{kept_as}"

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from . import hooks
 from .calibration import Calibration
-from .detections import LINEAGE_COLUMNS, Detections, whole_numbers
+from .detections import LINEAGE_COLUMNS, MARK_COLUMNS, NAME, TAG_SEPARATOR, TAGS, Detections, whole_numbers
 from .errors import InputError
 from .masks import Masks
 from .movie import Movie
@@ -86,7 +87,7 @@ class Lineage:
         """From rows with `id, frame, z?, y, x, previous_id`, such as those of tracks.csv."""
         if missing := [name for name in ("id", "previous_id") if name not in table]:
             raise InputError(f"A table of tracks needs the column {' and '.join(map(repr, missing))}.")
-        rows = table.drop(columns=list(LINEAGE_COLUMNS), errors="ignore")
+        rows = table.drop(columns=[*LINEAGE_COLUMNS, *MARK_COLUMNS], errors="ignore")
         if rejected is not None and len(rejected):
             rows = pd.concat([rows, rejected]) if len(rows) else rejected
         detections = Detections(rows, calibration, masks=masks, movie=movie)
@@ -104,7 +105,8 @@ class Lineage:
             confidence[own] = pd.to_numeric(table["confidence"], errors="coerce").to_numpy(
                 float, na_value=np.nan
             )
-        return cls(detections, previous, kept, report or Report(), confidence, imported, merges)
+        lineage = cls(detections, previous, kept, report or Report(), confidence, imported, merges)
+        return with_marks(lineage, table, detections.ids[own])
 
     def on(self, cells: Detections) -> "Lineage":
         """The same links between the same ids, whose rows have other coordinates or features."""
@@ -145,7 +147,10 @@ class Lineage:
     @property
     def table(self) -> pd.DataFrame:
         """The rows of tracks.csv without time and units: `id, frame, z?, y, x, previous_id, track,
-        parent_track, lineage, confidence`, then the features. A track is one cell, and may have gaps."""
+        parent_track, lineage, confidence`, then the features. A track is one cell, and may have gaps.
+
+        If any cell dies or is a bud, `dies` marks its last row and `is_bud` its first.
+        """
         return self._table.copy(deep=False)
 
     @cached_property
@@ -163,7 +168,13 @@ class Lineage:
             "confidence": np.full(len(rows), np.nan) if self.confidence is None else self.confidence,
         }
         columns = ["id", "frame", *self.detections.axes, *LINEAGE_COLUMNS, *self.detections.features]
-        return self.detections.table.assign(**derived).loc[self.kept, columns].reset_index(drop=True)
+        marks = {
+            name: np.isin(self.detections.ids, ids)
+            for name, field_name in MARK_COLUMNS.items()
+            if len(ids := getattr(self, field_name))
+        }
+        table = self.detections.table.assign(**derived, **marks)
+        return table.loc[self.kept, [*columns, *marks]].reset_index(drop=True)
 
     @property
     def rejected(self) -> pd.DataFrame:
@@ -172,16 +183,27 @@ class Lineage:
 
     @property
     def tracks(self) -> pd.DataFrame:
-        """One row per track: its family, first and last frame, detections and number of daughters."""
+        """One row per track: its family, first and last frame, detections and number of daughters.
+
+        Where any track has one: whether it `dies` or `is_bud`, its `name` and its `tags`.
+        """
         table = self._table.assign(children=self.n_children[self.kept])
-        return table.groupby("track", as_index=False).agg(
+        tracks = table.groupby("track", as_index=False).agg(
             parent_track=("parent_track", "first"),
             lineage=("lineage", "first"),
             first_frame=("frame", "first"),
             last_frame=("frame", "last"),
             detections=("id", "size"),
             daughters=("children", "last"),
+            **{name: (name, "any") for name in MARK_COLUMNS if name in table},
+            **{name: (name, "first") for name in [NAME] if _is_text(table, name)},
         )
+        if _is_text(table, TAGS):
+            tags = track_tags(table)
+            tracks[TAGS] = tracks["track"].map(
+                {track: TAG_SEPARATOR.join(own) for track, own in tags.items()}
+            )
+        return tracks
 
     @property
     def counts(self) -> dict[str, int]:
@@ -203,6 +225,45 @@ class Lineage:
 
     def _repr_html_(self) -> str:
         return hooks.summary_html(self)
+
+
+def with_marks(lineage: Lineage, table: pd.DataFrame, ids: np.ndarray) -> Lineage:
+    """With the deaths and buds that a table's columns state for the rows with these ids."""
+    marks: dict[str, Any] = {
+        field_name: tuple(ids[table[name].astype(str).str.lower().isin(["true", "1", "1.0"])].tolist())
+        for name, field_name in MARK_COLUMNS.items()
+        if name in table
+    }
+    return with_valid_marks(replace(lineage, **marks)) if marks else lineage
+
+
+def with_valid_marks(lineage: Lineage) -> Lineage:
+    """Without the deaths of cells that go on, and the buds and lone daughters that have no mother."""
+    if not (lineage.deaths or lineage.buds or lineage.lone_daughters):
+        return lineage
+    ids, previous = lineage.detections.ids, lineage.previous
+
+    def among(marked: tuple[int, ...], possible: np.ndarray) -> tuple[int, ...]:
+        return tuple(ids[possible & np.isin(ids, marked)].tolist())
+
+    lone = among(lineage.lone_daughters, (previous >= 0) & (lineage.n_children[previous] == 1))
+    is_born = (previous >= 0) & ((lineage.n_children[previous] > 1) | np.isin(ids, lone))
+    deaths = among(lineage.deaths, lineage.kept & (lineage.n_children == 0))
+    return replace(lineage, lone_daughters=lone, deaths=deaths, buds=among(lineage.buds, is_born))
+
+
+def track_tags(table: pd.DataFrame) -> dict[int, list[str]]:
+    """The tags of each track of a lineage's table that has any, in the order in which they first occur."""
+    tags: dict[int, list[str]] = {}
+    if _is_text(table, TAGS):
+        for track, text in table[["track", TAGS]].dropna().drop_duplicates().itertuples(index=False):
+            own = (tag.strip() for tag in str(text).split(TAG_SEPARATOR.strip()))
+            tags[track] = list(dict.fromkeys(filter(None, [*tags.get(track, ()), *own])))
+    return {track: own for track, own in tags.items() if own}
+
+
+def _is_text(table: pd.DataFrame, name: str) -> bool:
+    return name in table and table[name].dtype.kind in "OUT"
 
 
 def unlinked(cells: Detections) -> Lineage:

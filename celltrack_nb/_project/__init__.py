@@ -4,8 +4,8 @@ FORMAT = 2
 """The version of the project format. Every earlier version must keep opening."""
 
 SETTINGS = "settings.toml"
-CORRECTIONS = "corrections.jsonl"
+CORRECTIONS, FILTER = "corrections.jsonl", "filter.toml"
 STATE, RESULT, CELLS = "state", "state/result.npz", "state/cells.npz"
 PROVENANCE, CHECKSUMS = "state/provenance.json", "state/exports.json"
 TRACKS, REJECTED, DETECTIONS = "tracks.csv", "rejected.csv", "detections.csv"
-MASKS, REPORT = "masks", "report.html"
+MASKS, REPORT, FILTERED = "masks", "report.html", "filtered.csv"

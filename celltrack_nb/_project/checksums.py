@@ -8,10 +8,10 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from . import CHECKSUMS, DETECTIONS, MASKS, REJECTED, REPORT, SETTINGS, TRACKS
+from . import CHECKSUMS, DETECTIONS, FILTERED, MASKS, REJECTED, REPORT, SETTINGS, TRACKS
 from .commit import Change
 
-_EXPORT = re.compile(rf"{TRACKS}|{REJECTED}|{DETECTIONS}|{REPORT}|{SETTINGS}|{MASKS}/mask\d+\.tif")
+_EXPORT = re.compile(rf"{TRACKS}|{FILTERED}|{REJECTED}|{DETECTIONS}|{REPORT}|{SETTINGS}|{MASKS}/mask\d+\.tif")
 
 
 class Checksums(NamedTuple):

@@ -6,19 +6,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._core.detections import Detections, exported
+from .._core.detections import MARK_COLUMNS, NAME, TAGS, Detections, exported
 from .._core.lineage import Lineage
 from .._core.masks import NO_RUNS
 from ..io import write_csv, write_labels
 from ..progress import counted
-from . import DETECTIONS, MASKS, REJECTED, REPORT, TRACKS
+from ..review import TrackFilter
+from . import DETECTIONS, FILTERED, MASKS, REJECTED, REPORT, TRACKS
 from .fingerprint import digest
 from .provenance import RunSettings
 
 
-def write(folder: Path, result: Lineage | Detections, settings: RunSettings) -> None:
+def write(
+    folder: Path, result: Lineage | Detections, settings: RunSettings, only: TrackFilter | None = None
+) -> None:
     from .report import report_html
 
+    if only and isinstance(result, Lineage):
+        write_csv(exported(only.apply(result).table, result.detections), folder / FILTERED)
     for name, table in tables(result).items():
         write_csv(
             exported(table, result.detections if isinstance(result, Lineage) else result), folder / name
@@ -29,12 +34,23 @@ def write(folder: Path, result: Lineage | Detections, settings: RunSettings) -> 
     (folder / REPORT).write_text(report_html(result, settings), encoding="utf-8", errors="replace")
 
 
-def shown(result: Lineage | Detections) -> str:
-    """A digest of all that corrections can change in the exports."""
+def shown(result: Lineage | Detections, only: TrackFilter | None = None) -> str:
+    """A digest of all that corrections and a filter can change in the exports."""
     if isinstance(result, Detections):
         return ""
     confidence = () if result.confidence is None else np.nan_to_num(result.confidence)
-    return digest([result.detections.ids, result.previous, result.kept, confidence])
+    cells, parts = result.detections, [result.detections.ids, result.previous, result.kept, confidence]
+    parts += [
+        result.table[name].astype(str).tolist()
+        for name in (*MARK_COLUMNS, TAGS, NAME)
+        if name in result.table
+    ]
+    if "edited" in cells.features or "added" in cells.features:
+        own = cells.ids[cells.table.filter(["added", "edited"]).isin([True]).any(axis=1)]
+        frames = np.unique(cells.frames[np.isin(cells.ids, own)]).tolist() if cells.masks else []
+        drawn = (cells.masks.runs.get(frame, NO_RUNS).only(own) for frame in frames if cells.masks)
+        parts += [np.array(runs, np.int64) for runs in drawn if len(runs.start)]
+    return digest([*parts, only.python()] if only else parts)
 
 
 def tables(result: Lineage | Detections) -> dict[str, pd.DataFrame]:

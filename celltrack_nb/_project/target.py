@@ -5,10 +5,22 @@ from pathlib import Path
 
 from .._core.errors import InputError
 from .._core.files import PathLike
-from . import CORRECTIONS, DETECTIONS, MASKS, REJECTED, REPORT, RESULT, SETTINGS, STATE, TRACKS, commit
+from . import (
+    CORRECTIONS,
+    DETECTIONS,
+    FILTERED,
+    MASKS,
+    REJECTED,
+    REPORT,
+    RESULT,
+    SETTINGS,
+    STATE,
+    TRACKS,
+    commit,
+)
 from .provenance import RunSettings
 
-_NAMES = (SETTINGS, STATE, CORRECTIONS, TRACKS, REJECTED, DETECTIONS, MASKS, REPORT)
+_NAMES = (SETTINGS, STATE, CORRECTIONS, TRACKS, FILTERED, REJECTED, DETECTIONS, MASKS, REPORT)
 
 
 def check_target(folder: PathLike, overwrite: bool, settings: RunSettings) -> Path:

@@ -16,12 +16,15 @@ from .._core.lock import locked
 from .._project import (
     CELLS,
     CORRECTIONS,
+    FILTER,
+    FILTERED,
     PROVENANCE,
     RESULT,
     SETTINGS,
     STATE,
     commit,
     exports,
+    filter_file,
     format_1,
     settings_file,
     state,
@@ -29,7 +32,7 @@ from .._project import (
 from .._project.checksums import Checksums, replace_exports, unused
 from .._project.provenance import Detected, Match, Provenance
 from .._project.target import check_target
-from ..review import Review
+from ..review import Review, TrackFilter
 from ..review.journal import Journal
 from . import inputs
 from .reopening import movie_again, relocated
@@ -158,13 +161,32 @@ class Project:
         return self.review.lineage if has_journal else self.original
 
     @property
+    def track_filter(self) -> TrackFilter:
+        """Which tracks are shown. One that is set here is on disk at once; None shows all."""
+        return filter_file.read(self.folder)
+
+    @track_filter.setter
+    def track_filter(self, shown: TrackFilter | None) -> None:
+        if not isinstance(shown, TrackFilter | None):
+            raise InputError(f"Give a ct.review.TrackFilter or None, not a {type(shown).__name__}.")
+        with locked(self.folder):
+            self._before_writing()
+            filter_file.write(self.folder, shown or TrackFilter())
+
+    @property
+    def filtered(self) -> Lineage:
+        """The lineage with all corrections, and without what `track_filter` hides."""
+        return self.track_filter.apply(self.lineage)
+
+    @property
     def is_saved(self) -> bool:
-        """Whether the tables, masks and report show the corrections as they stand."""
-        if not (self.is_tracked and self.is_corrected and self._is_current):
+        """Whether the tables, masks and report show the corrections and the filter as they stand."""
+        is_filtered = (self.folder / FILTER).exists() or (self.folder / FILTERED).exists()
+        if not (self.is_tracked and (self.is_corrected or is_filtered) and self._is_current):
             return True
         if format_1.is_format_1(self.folder):
             return format_1.is_saved(self.folder, self.lineage)
-        return Checksums.read(self.folder).shows == exports.shown(self._on_disk())
+        return Checksums.read(self.folder).shows == exports.shown(self._on_disk(), self.track_filter)
 
     def save(self) -> None:
         """Bring the tables, masks and report up to date with the corrections.
@@ -173,11 +195,11 @@ class Project:
         """
         with locked(self.folder):
             self._before_writing()
-            result = self._on_disk()
+            result, only = self._on_disk(), self.track_filter
             with commit.changing(self.folder) as change:
-                exports.write(change.draft, result, self._provenance.settings)
+                exports.write(change.draft, result, self._provenance.settings, only)
                 notes = replace_exports(
-                    self.folder, change, Checksums.read(self.folder), exports.shown(result)
+                    self.folder, change, Checksums.read(self.folder), exports.shown(result, only)
                 )
         self.notes += notes
 
@@ -252,8 +274,9 @@ def write_project(
             text = settings_file.as_text(dict(settings), folder, _records(result))
             (draft / SETTINGS).write_text(text, encoding="utf-8", newline="\n")
             result, project.notes = _inherit_corrections(project, change, earlier)
-            exports.write(draft, result, settings)
-            project.notes += replace_exports(folder, change, exported, exports.shown(result))
+            only = _inherit_filter(project, change, earlier)
+            exports.write(draft, result, settings, only)
+            project.notes += replace_exports(folder, change, exported, exports.shown(result, only))
             project._stamp = _stamp(draft)
         project._journal.reload()
     return project
@@ -285,16 +308,32 @@ def _inherit_corrections(
     return result, notes
 
 
+def _inherit_filter(project: Project, change: commit.Change, earlier: Project | Review | None) -> TrackFilter:
+    """Take over a filter that belongs to this input. Any other is set aside."""
+    source = earlier.folder if isinstance(earlier, Project) else project.folder
+    only, old = TrackFilter(), _read_relocated(source) if (source / FILTER).exists() else None
+    if old and detected_in(old).shows_cells_of(detected_in(project)):
+        filter_file.write(change.draft, only := old.track_filter)
+    if (project.folder / FILTER).exists() and not (only and source == project.folder):
+        change.outgoing[FILTER] = name = unused(project.folder, "filter-replaced-{}.toml")
+        project.notes += (f"The filter of the project that was replaced is kept in {name}.",)
+    return only
+
+
+def _read_relocated(folder: Path) -> Project | None:
+    try:
+        project = Project._read(folder)
+        project._provenance = relocated(folder, project._provenance)[1]
+    except InputError:
+        return None
+    return project
+
+
 def carried_over(
     source: Path, result: Any, detected: Detected, journal: Path | None = None
 ) -> tuple[Any, tuple[str, ...]]:
     """The result with the corrections that the project in `source` has now, if they are of the same cells."""
-    if not (source / CORRECTIONS).exists():
-        return result, ()
-    try:
-        earlier = Project._read(source)
-        earlier._provenance = relocated(source, earlier._provenance)[1]
-    except InputError:
+    if not (source / CORRECTIONS).exists() or not (earlier := _read_relocated(source)):
         return result, ()
     if not detected_in(earlier).shows_cells_of(detected):
         return result, (f"The corrections in {source} were made on another input, so none was applied.",)

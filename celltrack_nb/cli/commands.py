@@ -175,11 +175,12 @@ def _convert(options: Namespace) -> None:
             "A project keeps the calibration that it was tracked with; track it again to change it."
         )
     else:
-        lineage = ct.Project.open(options.input).lineage
+        lineage = ct.Project.open(options.input).filtered
+    notes = [note for note in lineage.report.notes if lineage.imported or note.startswith("A filter")]
     left_out = ct.io.write_tracks(lineage, options.output, format=options.to, overwrite=options.overwrite)
     counts = lineage.counts
     print(f"Wrote {options.output}: {counts['detections']:,} detections in {counts['tracks']:,} tracks.")
-    for note in (*(lineage.report.notes if lineage.imported else ()), *left_out):
+    for note in (*notes, *left_out):
         print(f"Note: {note}")
 
 

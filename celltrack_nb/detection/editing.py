@@ -13,7 +13,7 @@ from .._core.masks import NO_RUNS, Masks, Runs
 from .._image.features import measure, measure_channels
 
 _BLOCK = 16  # pixels; cells within about this distance of a changed one are its context when it is measured
-_WITNESSES = 3  # unchanged cells whose brightness shows that the movie is the one that was measured
+_WITNESSES = 3  # cells whose brightness shows that the movie is the one that was measured
 _NECK = 0.95  # a waist counts if it is narrower than this share of the smaller lobe
 _LEVELS = 48  # depths at which an outline is tried for falling apart
 _LEAST_PART = 0.15  # of the whole; a smaller lobe is a protrusion, not a second cell
@@ -61,20 +61,29 @@ def measured_again(cells: Detections, frame: int, runs: Runs, ids: np.ndarray) -
     """`id, frame, z?, y, x` and the measurable ones of the cells' features, for these labels of `runs`."""
     assert cells.masks is not None
     shape, movie, table = cells.masks.frame_shape, cells.movie, cells.table
-    own = table.iloc[cells.frame_rows.get(frame, slice(0))]
-    unchanged = cells.masks.runs.get(frame, NO_RUNS).only(np.setdiff1d(own["id"], ids)[:_WITNESSES])
-    witnesses = np.setdiff1d(unchanged.label, unchanged.label[runs.at(unchanged.start) != unchanged.label])
-    shown = runs.only(np.union1d(_with_neighbours(runs, ids, shape), witnesses))
+    shown = runs.only(_with_neighbours(runs, ids, shape))
     labels, index = shown.decode(shape), pd.Index(np.unique(shown.label), name="id")
     found = measure(labels, None, cells.calibration.spacing).table.set_index(index)
-    if "intensity" in table and movie is not None and movie.frame_shape == shape and frame < len(movie):
-        lit = measure_channels(labels, movie, frame, movie[frame]).table.set_index(index)
-        known = pd.to_numeric(own.set_index("id")["intensity"], errors="coerce").astype(float)[witnesses]
-        agrees = np.isclose(lit["intensity"][witnesses], known, rtol=1e-4) | known.isna()
-        if agrees.any() or not len(witnesses):
-            found = found.combine_first(lit)
+    if movie and (image := image_of(cells, frame)) is not None and _was_measured_on(image, cells, frame):
+        found = found.combine_first(measure_channels(labels, movie, frame, image).table.set_index(index))
     columns = [name for name in table if name in found]
     return found.loc[ids, columns].reset_index().assign(frame=frame)
+
+
+def image_of(cells: Detections, frame: int) -> np.ndarray | None:
+    """The frame in which the cells were outlined. Cells from masks alone have only those as their movie."""
+    movie, masks = cells.movie, cells.masks
+    is_picture = movie and masks and movie.frame_shape == masks.frame_shape and "intensity" in cells.features
+    return movie[frame] if movie and is_picture and 0 <= frame < len(movie) else None
+
+
+def _was_measured_on(image: np.ndarray, cells: Detections, frame: int) -> bool:
+    assert cells.masks is not None
+    own = cells.table.iloc[cells.frame_rows.get(frame, slice(0))].set_index("id")["intensity"]
+    known = pd.to_numeric(own, errors="coerce").astype(float).dropna().iloc[:_WITNESSES]
+    index, label = cells.masks.runs.get(frame, NO_RUNS).only(known.index).pixels()
+    means = pd.Series(image.ravel()[index].astype(float)).groupby(label).mean()
+    return not len(means) or bool(np.isclose(means, known[means.index], rtol=1e-4).any())
 
 
 def with_rows(cells: Detections, rows: pd.DataFrame | None, without: np.ndarray) -> pd.DataFrame:

@@ -7,14 +7,15 @@ from functools import cached_property
 from .._core.errors import InputError
 from .._core.lineage import Lineage
 from ..progress import counted
+from ._carrying import translated
 from ._costs import EventCosts
-from ._draft import Draft, Outcome, standing
-from ._places import check_inside, found_again, is_same_object
+from ._draft import Draft
 from ._resolve import resolved
 from ._scales import Scales
 from ._signs import shifted_frames
+from ._steps import Outcome, standing
 from .confidence import given_confidence
-from .corrections import Correction
+from .corrections import OF_TRACKS, Correction
 from .journal import Dropped, Header, Journal, Line, Made, Moved, fingerprint
 
 
@@ -81,25 +82,9 @@ class History:
     def _carry(self, corrections: Iterable[Correction]) -> None:
         for correction in counted(corrections, "Carrying corrections over"):
             try:
-                self.make(self._translated(correction))
+                self.make(translated(correction, self.draft, self.scales.spacing))
             except InputError as error:
                 self.dropped.append(Dropped(correction, str(error)))
-
-    def _translated(self, correction: Correction) -> Outcome:
-        places = []
-        for place in correction.places:
-            if found := found_again(self.draft, place):
-                if correction.kind == "false" and not is_same_object(self.draft, found):
-                    raise InputError(f"What is now where {place} was has another size, and may be a cell.")
-                places.append(found)
-            elif correction.kind == "add":
-                check_inside(self.draft, place.frame, place.position)
-                return Outcome(
-                    replace(correction, places=(replace(place, id=self.draft.next_id),)), adds=True
-                )
-            else:
-                raise InputError(f"Nothing is detected any more where {place} was.")
-        return Outcome(replace(correction, places=tuple(places)))
 
     def keep_in(self, journal: Journal, is_stored: bool) -> None:
         """From now on, write each action there."""
@@ -116,13 +101,16 @@ class History:
             rows = self.draft.rows(correction.ids).tolist()
             self._check_shape(correction)
             self.draft.rules.check(correction.kind, rows)
-        if correction.places:
+        only_reshapes = correction.kind in ("paint", "erase") and not step.retires
+        if correction.places and correction.kind not in OF_TRACKS and not only_reshapes:
             step = resolved(step, self.draft, self.costs, self.scales, self.given)
         self.act(Made(step))
 
     def _check_shape(self, correction: Correction) -> None:
         if len(set(correction.ids)) < len(correction.ids):
             raise InputError(f"That needs {len(correction.ids)} different cells, but one is named twice.")
+        if correction.kind not in ("link", "cut", "divide"):
+            return
         if len(correction.ids) > 3 and not self.original.imported:
             raise InputError("A cell cannot have more than two daughters.")
         for later in correction.places[1:]:
@@ -138,4 +126,4 @@ class History:
             self._journal.append(self.header, line)
         steps = list(self.draft.steps)
         self._follow(line, steps)
-        self.draft = Draft(self.original, steps)
+        self.draft = Draft(self.original, steps, self.draft)

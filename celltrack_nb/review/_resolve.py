@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, logit
@@ -12,10 +13,12 @@ from ..linking.beliefs import marginals
 from ..linking.program import Events, Program
 from ..linking.solver import solve
 from ._costs import EventCosts, in_order
-from ._draft import Draft, Outcome
+from ._draft import Draft
 from ._ports import held_links, origins, port_mask, support
-from ._rules import Claim, Rules, claim_of
+from ._rules import Claim, Rules, claims_of
 from ._scales import Scales
+from ._steps import Outcome
+from .corrections import Correction
 
 _HOPS = (0.0, 0.0, 0.01)  # each hop follows the events that are at least this probable
 _NEAREST = 3
@@ -27,16 +30,22 @@ _NOTICEABLE = 0.002
 def resolved(step: Outcome, draft: Draft, costs: EventCosts, scales: Scales, given: np.ndarray) -> Outcome:
     """The step with its outcome. Only changes that hang together with the correction are made."""
     correction, after = step.correction, Draft(draft.original, [*draft.steps, step])
-    rows = after.rows(correction.ids).tolist()
-    if not rows:
-        return step
-    before = draft if not step.adds else after
-    claim = claim_of(correction.kind, rows)
-    seeds = claim.ports or [2 * rows[0], 2 * rows[-1] + 1]
+    rows, retired = (after.rows(ids).tolist() for ids in (correction.ids, [cell for cell, _ in step.retires]))
+    new_rows = list(range(draft.n, after.n))
+    before = after if new_rows or retired else draft
+    claims = claims_of(correction.kind, rows) + claims_of("false", retired)
+    seeds = [port for claim in claims for port in claim.ports]
+    if correction.kind == "no division":
+        seeds = [2 * rows[0]]
+    elif correction.kind == "cut":
+        seeds = [2 * rows[0], 2 * rows[1] + 1]
+    elif correction.kind in ("add", "merge", "split"):
+        made = after.rows([outline.id for outline in correction.outlines]).tolist() or rows
+        seeds += [2 * row + side for row in made for side in (0, 1)]
     area = _Area(after, costs, scales, seeds)
     old = origins(after.previous, after.kept)
-    is_final = not (step.withdraws or step.adds) and _holds(after, correction.kind, rows)
-    new = old if is_final else area.best(Claim(-1, ()) if step.withdraws else claim)
+    is_final = not (step.withdraws or new_rows or retired) and _holds(after, correction, rows)
+    new = old if is_final else area.best([] if step.withdraws else claims)
 
     was, now = area.probabilities(before.rules, old), area.probabilities(after.rules, new)
     known = before.certainty(costs.support, given)
@@ -59,15 +68,18 @@ def _odds(probability: np.ndarray) -> np.ndarray:
     return logit(probability.clip(1e-6, 1 - 1e-6))
 
 
-def _holds(draft: Draft, kind: str, rows: list[int]) -> bool:
+def _holds(draft: Draft, correction: Correction, rows: list[int]) -> bool:
     """Whether the lineage already is as the correction says."""
-    if kind in ("link", "divide", "end"):
+    kind = correction.kind
+    if kind in ("link", "divide", "end", "death"):
         return bool(draft.kept[rows[0]]) and draft.children(rows[0]) == sorted(rows[1:])
-    if kind == "false":
-        return not draft.kept[rows[0]]
+    if kind in ("false", "delete"):
+        return not draft.kept[rows].any()
     if kind == "cut":
         return draft.previous[rows[1]] != rows[0]
-    return bool(draft.kept[rows[0]]) and (kind == "add" or draft.previous[rows[0]] < 0)
+    if kind == "no division":
+        return bool(draft.kept[rows[0]]) and draft.n_children[rows[0]] < 2
+    return bool(draft.kept[rows].all()) and (kind != "start" or draft.previous[rows[0]] < 0)
 
 
 class _Area:
@@ -81,7 +93,8 @@ class _Area:
         self.group[1:-2:2] = np.where(origin < 0, self.group[1:-2:2], 2 * origin)
         core = self._whole(np.array(seeds))
         closed = (draft.rules.settled | self._whole(2 * np.flatnonzero(draft.n_children > 2))) & ~core
-        guessed = _nearest_moves(draft, scales, np.flatnonzero(core))
+        open_ports = np.flatnonzero(core)
+        guessed = _nearest_moves(draft, scales, open_ports[~draft.retired[open_ports // 2]])
         self.ports = (core | self._whole(guessed.rows)) & ~closed
         reached = core
         for least in _HOPS:
@@ -90,10 +103,15 @@ class _Area:
         self.ports |= reached
         self.cells = np.unique(np.flatnonzero(self.ports) // 2)
         guessed = Events.joined([guessed, _own_events(draft, np.flatnonzero(self.ports))])
-        guessed = costs.guessed(guessed, draft.positions, draft.frames, scales)
+        guessed = Events.joined([guessed, _divisions_with_new_cells(guessed, draft)])
+        guessed = _with_sizes(costs.guessed(guessed, draft.positions, draft.frames, scales), draft, scales)
         inside = self.ports.copy()
         inside[-2:] = True
         priced = costs.events.take(np.flatnonzero(inside[costs.ports].all(axis=0)))
+        if len(new := np.unique(np.flatnonzero(core) // 2)) and new[-1] >= len(draft.original.kept):
+            priced = _no_cheaper_than_guessed(
+                priced, draft, costs, scales, draft.frames[new[new >= len(draft.original.kept)]]
+            )
         events = Events.joined([priced, guessed.take(inside[guessed.rows].all(axis=0))])
         events = events.take(np.unique(np.stack(events[:3]), axis=1, return_index=True)[1])
         self.events = events
@@ -123,8 +141,8 @@ class _Area:
         belief = marginals(self._program(events, rules), _ITERATIONS)[: len(events.cost)]
         return np.where(rules.settled, 1.0, support(events, belief, origin))
 
-    def best(self, claim: Claim) -> np.ndarray:
-        """Each cell's origin in the cheapest lineage that holds the claim and differs only around it."""
+    def best(self, claims: list[Claim]) -> np.ndarray:
+        """Each cell's origin in the cheapest lineage that holds the claims and differs only near them."""
         draft, rules = self.draft, self.draft.rules
         allowed = rules.allow(self.events) & (self._is_own | self._within_limits)
         events = self.events._replace(cost=self._hysteresis_cost).take(allowed)
@@ -133,7 +151,8 @@ class _Area:
         best = origin.copy()
         for target in (events.first, events.second):
             best[target[target >= 0]] = events.source[target >= 0]
-        best[list(claim.targets)] = claim.source
+        for claim in claims:
+            best[list(claim.targets)] = claim.source
         # Each connected part of the difference between two lineages can be applied without the others.
         cells = np.tile(self.cells, 2)
         sources = np.concatenate([origin[self.cells], best[self.cells]])
@@ -162,13 +181,48 @@ def _nearest_moves(draft: Draft, scales: Scales, ports: np.ndarray) -> Events:
     for row, arrives in zip(*np.divmod(ports, 2), strict=True):
         for steps in range(1, scales.reach + 1):
             frames = draft.frames[row] + np.array([0, (-steps if arrives else steps) * scales.stride])
-            others = np.flatnonzero(draft.frames == frames[1])
+            others = np.flatnonzero((draft.frames == frames[1]) & ~draft.retired)
             expected = draft.positions[row] + np.diff(scales.drift(frames), axis=0)
             nearest = others[
                 np.argsort(np.linalg.norm(draft.positions[others] - expected, axis=1))[:_NEAREST]
             ]
             pairs.append(np.stack(np.broadcast_arrays(row, nearest))[:: -1 if arrives else 1])
     return Events.of(0.0, *np.concatenate(pairs, axis=1))
+
+
+def _divisions_with_new_cells(moves: Events, draft: Draft) -> Events:
+    """The model has priced no division of a cell that the user has outlined, or into one."""
+    pairs = pd.DataFrame({"source": moves.source, "target": moves.first, "frame": draft.frames[moves.first]})
+    pairs = pairs[moves.is_link & ~moves.is_division].drop_duplicates()
+    both = pairs.merge(pairs, on=["source", "frame"])[["source", "target_x", "target_y"]].to_numpy()
+    is_new = (both >= len(draft.original.kept)) & np.isfinite(draft.areas[both])
+    return Events.of(0.0, *both[is_new.any(axis=1) & (both[:, 1] < both[:, 2])].T)
+
+
+def _with_sizes(events: Events, draft: Draft, scales: Scales) -> Events:
+    """Guessed links of new outlines also pay for a change of size that is unusual in this lineage."""
+    cost, size = events.cost.copy(), np.log(np.append(draft.areas, np.nan))
+    is_new = np.max(events[:3], axis=0) >= len(draft.original.kept)
+    for target in (events.first, events.second):
+        change = size[target] - size[events.source]
+        surprise = np.where(
+            events.is_division, *(scales.size_surprise(change, divides) for divides in (True, False))
+        )
+        cost += np.nan_to_num(surprise) * (events.is_link & is_new)
+    return events._replace(cost=cost)
+
+
+def _no_cheaper_than_guessed(
+    events: Events, draft: Draft, costs: EventCosts, scales: Scales, frames: np.ndarray
+) -> Events:
+    """A new cell's links can only be guessed, so a gap across its frame must not keep a better price."""
+    start, end = (
+        draft.frames[events.source],
+        np.maximum(draft.frames[events.first], np.append(draft.frames, 0)[events.second]),
+    )
+    bridges = events.is_link & ((start[:, None] < frames) & (frames < end[:, None])).any(axis=1)
+    guessed = costs.guessed(events, draft.positions, draft.frames, scales).cost
+    return events._replace(cost=np.where(bridges, np.maximum(events.cost, guessed), events.cost))
 
 
 def _own_events(draft: Draft, ports: np.ndarray) -> Events:

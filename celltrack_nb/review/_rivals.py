@@ -46,7 +46,7 @@ def nearest_candidates(draft: Draft, scales: Scales, ports: np.ndarray) -> np.nd
     for arrives, free in enumerate((draft.previous < 0, draft.n_children == 0)):
         asking = np.flatnonzero(ports % 2 == arrives)
         rows, direction = ports[asking] // 2, scales.stride * (1 - 2 * arrives)
-        next_frames = np.isin(draft.frames, draft.frames[rows] + direction)
+        next_frames = np.isin(draft.frames, draft.frames[rows] + direction) & ~draft.retired
         least = np.full(len(rows), np.inf)
         for pool, reach, handicap in ((free & draft.kept, scales.reach + 3, 1), (next_frames, 1, 4)):
             if not len(rows) or not len(others := np.flatnonzero(pool)):

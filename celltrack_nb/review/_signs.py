@@ -42,7 +42,7 @@ def short_cycles(draft: Draft, stride: int) -> tuple[np.ndarray, np.ndarray, flo
 
 def size_changes(draft: Draft) -> tuple[np.ndarray, np.ndarray]:
     """The cells whose area or volume jumps without a division, and by what factor."""
-    size = np.append(_log_size(draft.original.detections), np.full(len(draft.added), np.nan))
+    size = np.append(_log_size(draft.detections), np.nan)[draft.detections.rows_of(draft.ids)]
     rows = np.flatnonzero((draft.previous >= 0) & (draft.n_children[draft.previous] == 1))
     change = size[rows] - size[draft.previous[rows]]
     if not np.isfinite(change).any():

@@ -61,6 +61,14 @@ class Words:
     def size_change(self, factor: float) -> str:
         return f"The cell suddenly {'grows' if factor > 1 else 'shrinks'} to {factor:.2g} times its size."
 
+    def fault(self, rows: list[int]) -> str:
+        if len(rows) > 1:
+            return (
+                f"The size of {self.cell(rows[0])} does not fit its track, but would together with "
+                f"cell {self._id(rows[1])}, which it touches."
+            )
+        return f"The outline of {self.cell(rows[0])} is as large as this cell and a neighbour together."
+
     def jolt(self, frame: int) -> str:
         return f"All cells jump at once in frame {frame}, as if the stage was jolted. Check the links there."
 
@@ -106,6 +114,9 @@ class Words:
             "false": f"{first} is a false detection",
             "start": f"a new track starts with {first}",
             "end": f"the track ends with {first}",
+            "merge": f"{' and '.join([first, *others])} are merged into one cell",
+            "split": f"{first} is split into two cells",
+            "add": f"the cell is added in frame {self._frame(rows[0]) + self.scales.stride}",
         }[kind]
         if kind == "link" and self.draft.n_children[rows[0]] > 1:
             text += " without dividing"

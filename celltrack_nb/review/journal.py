@@ -15,7 +15,7 @@ from .._core.errors import InputError
 from .._core.files import PathLike, atomic_file, reading
 from .._core.lineage import Lineage
 from .._core.lock import locked
-from ._draft import Outcome
+from ._steps import Outcome
 from .corrections import Correction
 
 FORMAT = 2

@@ -1,21 +1,25 @@
 """A lineage under review: its queue, its corrections, and undo."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._core.detections import Detections
 from .._core.errors import InputError
 from .._core.files import PathLike
-from .._core.lineage import Lineage
-from ._draft import Draft, Outcome
+from .._core.lineage import Lineage, track_tags
+from . import _outlines
+from ._divisions import gallery
+from ._draft import Draft
 from ._history import History
-from ._places import check_frame, new_place, place_of
+from ._marks import checked_text, marked
+from ._places import check_frame, new_place, place_of, rows_at
 from ._queue import Queue
+from ._steps import Outcome, replaced_by
 from .confidence import expected_errors
-from .corrections import Change, Correction, Kind
+from .corrections import OF_OUTLINES, Change, Correction, Kind
 from .journal import Journal, Moved
 
 
@@ -59,13 +63,8 @@ class Review:
             is_rated = not np.isnan(history.given[self.original.previous >= 0]).any()
             model = np.ones(2 * len(history.given) + 2) if is_rated else history.costs.support
             confidence = draft.certainty(model, history.given)[1:-2:2]
-            self._lineage = draft, draft.lineage(self._detections(draft), confidence)
+            self._lineage = draft, marked(draft.lineage(confidence), draft)
         return self._lineage[1]
-
-    def _detections(self, draft: Draft) -> Detections:
-        if self._lineage is not None and self._lineage[0].added == draft.added:
-            return self._lineage[1].detections
-        return draft.detections()
 
     @property
     def corrections(self) -> tuple[Correction, ...]:
@@ -117,6 +116,85 @@ class Review:
         """The mother divides into these two daughters."""
         return self._correct("divide", self._rows(mother, first, second))
 
+    def not_division(self, mother: int) -> Change:
+        """This cell does not divide here. It keeps the likelier daughter as itself, and no re-solve brings
+        the division back a few frames earlier or later."""
+        (row,) = self._cells(mother)
+        is_mother = self.lineage.divides[self.lineage.detections.rows_of(np.array([mother]))[0]]
+        return self._correct("no division", [row], confirms=not is_mother)
+
+    def mark_death(self, cell: int, dies: bool = True) -> Change:
+        """The cell dies, so its track ends with this detection. With False, the end there is no death."""
+        rows = self._cells(cell)
+        if not dies and cell not in self.lineage.deaths:
+            raise InputError(f"Cell {cell} is not marked as dying.")
+        return self._correct("death" if dies else "no death", rows)
+
+    def delete_track(self, cell: int) -> Change:
+        """None of this track's detections is a cell, from its birth to its end. Its relatives stay."""
+        return self._correct("delete", self._history.draft.track(self._cells(cell)[0]))
+
+    def tag(self, cell: int, text: str) -> Change:
+        """Give the cell's track a tag. It may have several. If links change, a tag follows this cell."""
+        return self._correct("tag", self._cells(cell), text=checked_text(text, "tag"))
+
+    def untag(self, cell: int, text: str) -> Change:
+        rows, text, table = self._cells(cell), checked_text(text, "tag"), self.lineage.table
+        if text not in track_tags(table).get(table["track"][table["id"] == cell].item(), ()):
+            raise InputError(f"The track of cell {cell} has no tag “{text}”.")
+        return self._correct("untag", rows, text=text)
+
+    def name(self, cell: int, text: str) -> Change:
+        """Give the cell's track a name; an empty one takes it away."""
+        return self._correct("name", self._cells(cell), text=checked_text(text, "name"))
+
+    def merge(self, *cells: int, onward: bool | int = False) -> Change:
+        """These pieces in one frame are one cell, which gets a new id: see `.made`.
+
+        With `onward` they are merged in the following frames too, or in at most so many, for as long as they
+        touch and keep their size.
+        """
+        return self._make(_outlines.merged(self._history.draft, self._rows(*cells), onward, self._spacing))
+
+    def split(self, cell: int, line: Any = None, *, through: str = "z", onward: bool | int = False) -> Change:
+        """This outline holds two cells, which get new ids: see `.made`.
+
+        It is cut along a `line` of points in pixels, or else at its neck or across its long axis. In 3D the
+        line cuts `through` that axis. With `onward` the cut follows the track for all the following frames,
+        or at most so many, until the cells part.
+        """
+        (row,), draft = self._rows(cell), self._history.draft
+        return self._make(_outlines.split(draft, row, line, through, onward, self._spacing))
+
+    def paint(
+        self,
+        cell: int | None,
+        stroke: Any,
+        radius: float = 2.0,
+        *,
+        frame: int | None = None,
+        onward: bool | int = False,
+    ) -> Change:
+        """Add to a cell's outline; or with None and a `frame`, draw a new cell. Neighbours lose the pixels.
+
+        The `stroke` is a boolean image, or a path of (z?, y, x) pixels for a round brush of this `radius`.
+        With `onward` it moves with the cell through the rest of its track, or so many more frames.
+        """
+        draft = self._history.draft
+        if cell is not None:
+            (row,) = self._rows(cell)
+            if frame not in (None, draft.frames[row]):
+                raise InputError(f"Cell {cell} is in frame {draft.frames[row]}, not in frame {frame}.")
+            return self._make(_outlines.painted("paint", draft, row, stroke, radius, onward, self._spacing))
+        if frame is None or onward:
+            raise InputError("A new cell is painted in one frame; give that as `frame`, without `onward`.")
+        return self._make(_outlines.drawn(draft, frame, stroke, radius, self._spacing))
+
+    def erase(self, cell: int, stroke: Any, radius: float = 2.0, *, onward: bool | int = False) -> Change:
+        """Take a stroke away from a cell's outline; see `paint`."""
+        (row,), draft = self._rows(cell), self._history.draft
+        return self._make(_outlines.painted("erase", draft, row, stroke, radius, onward, self._spacing))
+
     def mark_false(self, cell: int) -> Change:
         """This detection is no cell."""
         return self._correct("false", self._rows(cell))
@@ -124,11 +202,13 @@ class Review:
     def add(self, frame: int, position: Sequence[float]) -> Change:
         """A cell was missed at this (z?, y, x) of the table. It is linked in, and its id is `.added`.
 
-        If a detection there was rejected, that one is restored instead.
+        Where the others have outlines it gets one too, and is measured. If a detection there was rejected,
+        that one is restored instead.
         """
         draft = self._history.draft
-        place = new_place(draft, frame, position, self._history.scales.spacing)
-        return self._make(Outcome(Correction("add", place.frame, (place,)), adds=place.id == draft.next_id))
+        if (place := new_place(draft, frame, position, self._spacing)).id == draft.next_id:
+            return self._make(_outlines.added(draft, place))
+        return self._make(Outcome(Correction("add", place.frame, (place,))))
 
     def confirm(self, cell: int, *, end: bool = False) -> Change:
         """How this cell arrives is right: its link, the division it comes from, its start or its rejection.
@@ -152,8 +232,9 @@ class Review:
 
     @property
     def reviewed_frames(self) -> dict[int, bool]:
-        """For each frame that was confirmed or had a cell added or marked false, whether it had one."""
-        wrong = {c.frame for c in self.corrections if c.kind in ("add", "false")}
+        """For each frame that was confirmed or had a detection error corrected, whether it had one."""
+        of_cells = [c for c in self.corrections if c.kind in ("add", "false", "delete", "merge", "split")]
+        wrong = {place.frame for correction in of_cells for place in correction.places}
         seen = {c.frame for c in self.corrections if c.kind == "frame"}
         return {frame: frame in wrong for frame in sorted(seen | wrong)}
 
@@ -166,6 +247,10 @@ class Review:
             raise InputError(f"There is no correction {correction}; {len(standing)} stand, numbered from 1.")
         if correction.kind == "add":
             raise InputError(f"Other steps may build on cell {correction.ids[0]}; mark it false instead.")
+        if correction.kind in OF_OUTLINES:
+            raise InputError(
+                "Other steps may build on those outlines; undo back to it, or change them again."
+            )
         return self._make(Outcome(correction, withdraws=True), "Withdrawn")
 
     @property
@@ -194,6 +279,21 @@ class Review:
         """What is worth a look, most urgent first; see `review.queue`. What is settled leaves it."""
         return self._current_queue().table.copy(deep=False)
 
+    @property
+    def divisions(self) -> pd.DataFrame:
+        """Every division, and the likely missed ones, least sure first; answered ones come last.
+
+        The columns are `kind` (division or missed), the mother's `id, frame, z?, y, x`, the daughters'
+        `first_id` and `second_id`, the `probability` that she divides so, the `doubt` of the lineage as it
+        is, and whether it is `answered`. Answer with `divide` or `not_division`.
+        """
+        return gallery(self._history, self._current_queue().certainty)
+
+    def entry(self, cell: int) -> pd.Series:
+        """A row as in the queue for any cell, listed or not, which `accept` and `take_runner_up` take."""
+        queue = self._current_queue()
+        return queue.tabulated([queue.entry_of(self._rows(cell)[0])]).iloc[0]
+
     def explain(self, cell: int) -> str:
         """How this cell arrives and leaves, how sure that is, and what else it could be."""
         return self._current_queue().explain(self._rows(cell)[0])
@@ -209,7 +309,18 @@ class Review:
         """Correct an entry of the queue as its `runner_up` says."""
         if (runner_up := self._current_queue().find(entry).correction) is None:
             raise InputError("This entry has no runner-up; accept it, or correct the cells yourself.")
-        return self._correct(*runner_up)
+        (kind, rows), draft = runner_up, self._history.draft
+        if kind in ("merge", "split"):
+            return getattr(self, kind)(*draft.ids[rows].tolist())
+        return self._fill(*rows) if kind == "add" else self._correct(kind, rows)
+
+    def _fill(self, earlier: int, later: int) -> Change:
+        """Add the cell in the first frame of a gap, or part it from the outline that it is hidden in."""
+        draft, stride = self._history.draft, self._history.scales.stride
+        frame, (start, end) = int(draft.frames[earlier]) + stride, draft.coordinates[[earlier, later]]
+        position = start + (end - start) * stride / (draft.frames[later] - draft.frames[earlier])
+        hosts = [row for row in rows_at(draft, frame, np.rint([position]).astype(int)) if draft.kept[row]]
+        return self.split(draft.ids[hosts[0]]) if hosts else self.add(frame, position)
 
     def _current_queue(self) -> Queue:
         history = self._history
@@ -220,18 +331,33 @@ class Review:
     def _rows(self, *ids: int) -> list[int]:
         if strange := [cell for cell in ids if not _is_id(cell)]:
             raise InputError(f"A cell is named by its id, a whole number, not by {strange[0]!r}.")
-        return self._history.draft.rows(ids).tolist()
+        draft = self._history.draft
+        rows = draft.rows(ids).tolist()
+        if gone := [cell for cell in draft.ids[rows].tolist() if cell in draft.heirs]:
+            raise InputError(f"Cell {gone[0]} was merged or split; cell {draft.heir(gone[0])} is there now.")
+        return rows
+
+    def _cells(self, cell: int) -> list[int]:
+        """The row of a detection that is part of a track."""
+        if not self._history.draft.kept[(rows := self._rows(cell))[0]]:
+            raise InputError(f"Cell {cell} was rejected as no cell, so it is in no track.")
+        return rows
+
+    @property
+    def _spacing(self) -> float:
+        return self._history.scales.spacing
 
     def _in_time(self, *ids: int) -> list[int]:
         return sorted(self._rows(*ids), key=self._history.draft.frames.__getitem__)
 
-    def _correct(self, kind: Kind, rows: Sequence[int], confirms: bool = False) -> Change:
-        places = tuple(place_of(self._history.draft, row, self._history.scales.spacing) for row in rows)
-        return self._make(Outcome(Correction(kind, places[-1].frame, places, confirms)))
+    def _correct(self, kind: Kind, rows: Sequence[int], confirms: bool = False, text: str = "") -> Change:
+        places = tuple(place_of(self._history.draft, row, self._spacing) for row in rows)
+        return self._make(Outcome(Correction(kind, places[-1].frame, places, confirms, text)))
 
     def _make(self, step: Outcome, action: str = "") -> Change:
+        replaced = replaced_by(step, self.corrections)
         self._history.make(step)
-        return _change(self._history.draft.steps[-1], action)
+        return replace(_change(self._history.draft.steps[-1], action), replaced=replaced)
 
     def __repr__(self) -> str:
         return f"<Review: {len(self.corrections):,} corrections of {self.original!r}>"
@@ -246,6 +372,7 @@ def _is_id(value: object) -> bool:
 
 def _change(step: Outcome, action: str) -> Change:
     ids = {cell for cell, _ in step.origins} | set(step.correction.ids if step.adds else ())
+    ids |= {cell.id for cell in step.measured} | {cell for cell, _ in step.retires}
     return Change(step.correction, tuple(sorted(ids)), action)
 
 

@@ -1,6 +1,6 @@
 """Lineages whose errors are known."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -47,17 +47,19 @@ def past(lineage):
     return dict(zip(table["id"].tolist(), table["previous_id"].to_numpy(object, na_value=None), strict=True))
 
 
-def correct_at_random(review, count, seed=0):
-    """Make `count` corrections of all kinds, sensible or not, and yield the Change of each."""
+def correct_at_random(review, count, seed=0, every_kind=False):
+    """Make `count` corrections of links, or of every kind, sensible or not, and yield the Change of each."""
     rng = np.random.default_rng(seed)
     while count:
         cells = review.lineage.detections
         row = rng.integers(len(cells))
         cell, frame = int(cells.ids[row]), int(cells.frames[row])
+        distance = np.linalg.norm(cells.positions - cells.positions[row], axis=1)
         later = np.flatnonzero((cells.frames > frame) & (cells.frames <= frame + 2))
-        near = later[np.argsort(np.linalg.norm(cells.positions[later] - cells.positions[row], axis=1))[:6]]
+        near = later[np.argsort(distance[later])[:6]]
         others = [*rng.permutation(cells.ids[near]).tolist(), cell, cell]
-        place = cells.table[cells.axes].iloc[row] + rng.normal(0, 8, len(cells.axes))
+        centre = cells.table[cells.axes].iloc[row].to_numpy()
+        place = centre + rng.normal(0, 8, len(cells.axes))
         actions = [
             (review.link, cell, others[0]),
             (review.cut, cell),
@@ -66,6 +68,19 @@ def correct_at_random(review, count, seed=0):
             (review.add, frame, place),
             (review.confirm, cell),
         ]
+        if every_kind:
+            beside = cells.ids[np.where((cells.frames == frame) & (distance > 0), distance, np.inf).argmin()]
+            onward, tag = int(rng.integers(3)), str(rng.choice(["odd", "große Zelle"]))
+            actions += [
+                (review.not_division, cell),
+                (review.delete_track, cell) if rng.random() < 0.3 else (review.mark_death, cell),
+                (review.tag, cell, tag) if rng.random() < 0.5 else (review.name, cell, tag),
+                (partial(review.merge, onward=onward), cell, beside),
+                (partial(review.split, onward=onward), cell, [centre, place] if rng.random() < 0.5 else None),
+                (partial(review.paint, onward=onward), cell, [centre, place]),
+                (partial(review.paint, frame=frame), None, [place]),
+                (partial(review.erase, onward=onward), cell, [centre, place], 1),
+            ]
         action, *arguments = actions[rng.integers(len(actions))]
         try:
             change = action(*arguments)
@@ -79,7 +94,8 @@ def assert_honoured(review):
     before, children = past(review.lineage), {}
     for cell, earlier in before.items():
         children.setdefault(earlier, set()).add(cell)
-    false = {correction.ids[0] for correction in review.corrections if correction.kind == "false"}
+    false = {cell for made in review.corrections if made.kind in ("false", "delete") for cell in made.ids}
+    exists = set(review.lineage.detections.ids)
     divided = {correction.ids[0] for correction in review.corrections if correction.kind == "divide"}
     for correction in review.corrections:
         first, *rest = correction.ids
@@ -89,8 +105,13 @@ def assert_honoured(review):
             "divide": own == set(rest),
             "cut": not own & set(rest),
             "false": first not in before,
-            "add": first in before or first in false,
+            "add": first in before or first in false or first not in exists,
+            "no division": len(own) < 2,
+            "delete": not before.keys() & correction.ids,
+            "death": first in review.lineage.deaths or "no death" in {c.kind for c in review.corrections},
             "start": before.get(first, 0) is None,
             "end": first in before and not own,
         }
-        assert holds[correction.kind], correction
+        assert holds.get(correction.kind, True), correction
+        if correction.kind in ("merge", "split"):
+            assert all(new.id in {*before, *false} or new.id not in exists for new in correction.outlines)

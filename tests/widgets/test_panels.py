@@ -123,9 +123,9 @@ def test_the_queue_is_stepped_through_with_crops_of_each_case(lineage):
     assert f"About {panel.review.expected_errors:.1f} wrong links left" in words(panel)
     press(panel, "Accept")
     panel._list.tabs.index = 1
-    pick(panel, panel._list.answers, 0)
+    pick(panel, panel._list.answers, 1)
     press(panel, "Withdraw")
-    assert [correction.confirms for correction in panel.review.corrections] == [True]
+    assert [correction.confirms for correction in panel.review.corrections] == [False]
 
 
 def test_a_contradiction_is_refused_with_the_reason(lineage):

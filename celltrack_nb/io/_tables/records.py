@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..._core import limits
 from ..._core.calibration import Calibration
-from ..._core.detections import LINEAGE_COLUMNS, WATCHED, Detections
+from ..._core.detections import LINEAGE_COLUMNS, MARK_COLUMNS, WATCHED, Detections
 from ..._core.errors import InputError
-from ..._core.lineage import Lineage
+from ..._core.lineage import Lineage, with_marks
 from ..._core.masks import Masks
 from ..._core.movie import Movie
 from ..._core.units import uneven_note
@@ -53,9 +53,8 @@ class Records:
         return 3 if "z" in self.table else 2
 
     def detections(self) -> Detections:
-        return self._checked(
-            self.table.drop(columns=["previous_id", "confidence"] * bool(self.edges), errors="ignore")
-        )
+        of_links = ["previous_id", "confidence", *MARK_COLUMNS] * bool(self.edges)
+        return self._checked(self.table.drop(columns=of_links, errors="ignore"))
 
     def lineage(self) -> Lineage:
         if self.edges is None:
@@ -65,7 +64,7 @@ class Records:
             )
         # Another tool's track numbers stay, as input_track, so that its tracks can be looked up.
         derived = [name for name in LINEAGE_COLUMNS if name != "track" or "previous_id" in self.table]
-        rows = self.table.drop(columns=derived, errors="ignore")
+        rows = self.table.drop(columns=[*derived, *MARK_COLUMNS], errors="ignore")
         numbered = self._checked(rows.assign(**{_ROW: np.arange(len(rows))}))
         order = numbered.table[_ROW].to_numpy()
         edges = np.argsort(order)[np.asarray(self.edges(), np.int64).reshape(-1, 2)]
@@ -83,7 +82,8 @@ class Records:
         detections = numbered.with_table(numbered.table.drop(columns=_ROW), Report(estimates=span))
         lineage = Lineage(detections, previous, kept, Report(), confidence, imported=True, merges=merges)
         lone = self._lone_daughters(lineage, order)
-        return replace(lineage, report=self._report(), lone_daughters=lone)
+        lineage = replace(lineage, report=self._report(), lone_daughters=lone)
+        return with_marks(lineage, self.table.iloc[order], detections.ids)
 
     def _lone_daughters(self, lineage: Lineage, order: np.ndarray) -> tuple[int, ...]:
         """A track that is its parent's only child is a daughter if it follows at once. After missed

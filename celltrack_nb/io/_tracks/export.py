@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.calibration import Calibration
+from ..._core.detections import MARK_COLUMNS, NAME, TAGS
 from ..._core.lineage import Lineage, roots
 from ...steps import Estimate
 
@@ -53,6 +54,12 @@ class Graph:
 
         matrix = coo_array((np.ones(len(self.links)), tuple(self.links.T)), shape=(len(self.table),) * 2)
         return csgraph.connected_components(matrix, directed=False)[1]
+
+
+def properties_of(lineage: Lineage) -> list[str]:
+    """The columns of the table that a format with free properties should hold."""
+    marks = [name for name in MARK_COLUMNS if name in lineage.table]
+    return lineage.detections.features + ["confidence"] * (lineage.confidence is not None) + marks
 
 
 def frames_from_zero(table: pd.DataFrame, notes: list[str], most: float = 2**31) -> np.ndarray:
@@ -137,9 +144,9 @@ def left_out(lineage: Lineage, title: str, lacks: str) -> list[str]:
         and f"the calibration ({cells.calibration})",
         "ids": len(cells) and "the detections' ids",
         "confidence": lineage.confidence is not None and "the links' confidence",
-        "features": columns(features),
+        "features": columns([*features, *(name for name in MARK_COLUMNS if name in lineage.table)]),
         "text": columns(
-            features.select_dtypes(exclude=["number", "bool"]).columns.drop("name", errors="ignore")
+            features.select_dtypes(exclude=["number", "bool"]).columns.drop([NAME, TAGS], errors="ignore")
         ),
     }
     lost = [str(has[thing]) for thing in lacks.split() if has[thing]]

@@ -23,7 +23,7 @@ from ..._core.units import MICROMETRES, long_name, symbol, time_scaled
 from .._movies.zarr import check_array
 from .._tables import column_names, times
 from .._tables.records import Records, edges_between, is_flat, with_our_features
-from .export import Graph, identifiers, left_out
+from .export import Graph, identifiers, left_out, properties_of
 
 _OURS = "celltrack_nb"
 _TIME = "time_stamp"  # an axis has one scale, so uneven times are a property of each node
@@ -138,7 +138,7 @@ def write(lineage: Lineage, folder: Path) -> list[str]:
         "lineage": pd.Series(graph.families() + 1, dtype=np.int64),
     }
     columns |= {_TIME: pd.Series(calibration.times(table["frame"]))} if calibration.stamps else {}
-    features = cells.features + ["confidence"] * (lineage.confidence is not None)
+    features = properties_of(lineage)
     keys = identifiers(features, columns)
     columns |= {key: table[feature] for feature, key in keys.items()}
     properties = {key: _property(column) for key, column in columns.items()}

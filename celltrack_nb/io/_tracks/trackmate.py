@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._core import limits
 from ..._core.calibration import Calibration
-from ..._core.detections import watched, whole_numbers
+from ..._core.detections import TAG_SEPARATOR, TAGS, watched, whole_numbers
 from ..._core.errors import InputError
 from ..._core.units import symbol
 from ...steps import Estimate
@@ -23,6 +23,7 @@ OURS, FROM_PIXELS = "Written by celltrack-nb.", "The positions were measured in 
 """Lines of the log by which a file of ours gives back the table it was written from."""
 LONE_DAUGHTER = "LONE_DAUGHTER"
 """The feature that marks a daughter whose sister was not followed, which TrackMate has no word for."""
+TAG_PREFIX = "tag: "
 PLACE = {"ID": "id", "FRAME": "frame", "POSITION_Z": "z", "POSITION_Y": "y", "POSITION_X": "x"}
 PIXEL_KEYS, SIZE_KEYS = ("voxeldepth", "pixelheight", "pixelwidth"), ("nslices", "height", "width")
 
@@ -112,6 +113,15 @@ def _parse(path: Path) -> _Content:
     return content
 
 
+def _with_tags(table: pd.DataFrame) -> pd.DataFrame:
+    """With one column of text for the features that stand for tags."""
+    if not (names := [name for name in table if name.startswith(TAG_PREFIX)]):
+        return table
+    tags = np.array([name.removeprefix(TAG_PREFIX) for name in names])
+    texts = [TAG_SEPARATOR.join(tags[has]) or None for has in table[names].to_numpy() == 1]
+    return table.drop(columns=names).assign(**{TAGS: pd.Series(texts, table.index, "str")})
+
+
 def _placed(table: pd.DataFrame, content: _Content, name: str, notes: list[str]) -> Records:
     """With the calibration, and the features under the names we know them by."""
     model, given = content.about["Model"], content.about.get("ImageData", {})
@@ -136,7 +146,7 @@ def _placed(table: pd.DataFrame, content: _Content, name: str, notes: list[str])
     table = table.drop(columns=["POSITION_T", "VISIBILITY", "ROI_N_POINTS"], errors="ignore")
     if OURS in content.log:
         names = {key: about.get("name", key) for key, about in content.features.items() if key in table}
-        table = table.rename(columns=names)
+        table = _with_tags(table.rename(columns=names))
     else:
         table = with_our_features(table)
     pixel = tuple(image.get(key, 1.0) for key in PIXEL_KEYS[-len(axes) :])

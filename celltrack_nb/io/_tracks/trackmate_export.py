@@ -10,12 +10,21 @@ from scipy.ndimage import find_objects
 from skimage.measure import approximate_polygon, find_contours
 
 from ..._core import limits
-from ..._core.lineage import Lineage
+from ..._core.lineage import Lineage, track_tags
 from ..._core.masks import NO_RUNS, Masks
 from ...progress import counted
 from .._xml import quoted, tag
-from .export import Graph, frames_from_zero, identifiers, known_image, left_out, neighbour_distances, radii
-from .trackmate import FROM_PIXELS, LONE_DAUGHTER, OURS, PIXEL_KEYS, SIZE_KEYS
+from .export import (
+    Graph,
+    frames_from_zero,
+    identifiers,
+    known_image,
+    left_out,
+    neighbour_distances,
+    properties_of,
+    radii,
+)
+from .trackmate import FROM_PIXELS, LONE_DAUGHTER, OURS, PIXEL_KEYS, SIZE_KEYS, TAG_PREFIX
 
 # key: (name, dimension)
 _SPOT_FEATURES = {
@@ -70,7 +79,7 @@ def _spot_table(lineage: Lineage, notes: list[str]) -> tuple[pd.DataFrame, dict[
     if ((ids < 0) | (ids >= 2**31 - 1)).any():
         notes.append("The detections were numbered anew, since TrackMate's ids run from 0 to 2,147,483,646.")
         ids = np.arange(1, len(ids) + 1)
-    features = table[cells.features + ["confidence"] * (lineage.confidence is not None)]
+    features = table[properties_of(lineage)]
     features = features.select_dtypes(["number", "bool"], exclude="timedelta")
     features = pd.DataFrame(
         {
@@ -103,6 +112,10 @@ def _spot_table(lineage: Lineage, notes: list[str]) -> tuple[pd.DataFrame, dict[
     features = features.drop(columns=["radius", "QUALITY"], errors="ignore")
     if lineage.lone_daughters:
         features[LONE_DAUGHTER] = table["id"].isin(lineage.lone_daughters).astype(np.int64)
+    tags = track_tags(table)  # features are numbers, so each tag is one that a spot has or lacks
+    for text in sorted({text for own in tags.values() for text in own}):
+        tagged = [track for track, own in tags.items() if text in own]
+        features[TAG_PREFIX + text] = table["track"].isin(tagged).astype(np.int64)
     keys = {
         name: key.upper() for name, key in identifiers(features, [*spots, "name", "ROI_N_POINTS"]).items()
     }
