@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # for editors and type checkers; at run time each name is imp
     from ._core.movie import Movie
     from ._run.api import detect, link, track
     from ._run.batch import track_batch
+    from ._run.experiment.experiment import Experiment
     from ._run.project import Project
     from ._run.settings import Settings
     from .io import read_movie
@@ -26,6 +27,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "Calibration": "_core.calibration",
     "Detections": "_core.detections",
+    "Experiment": "_run.experiment.experiment",
     "InputError": "_core.errors",
     "Lineage": "_core.lineage",
     "Movie": "_core.movie",
@@ -50,6 +52,7 @@ _HOMES = {
 __all__ = [
     "Calibration",
     "Detections",
+    "Experiment",
     "InputError",
     "Lineage",
     "Movie",

@@ -1,5 +1,6 @@
 """A lineage as one table in physical units, which every measurement and figure starts from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -106,12 +107,19 @@ def life_table(lineage: Lineage) -> pd.DataFrame:
     """`lineage.tracks` with `generation`, and the first and last frame of life: `begins` and `ends`.
 
     A division happens in the first frame that shows either daughter, so missed frames around it count.
+    `origin` is "division", "bud", "mother" for a cell that goes on after budding, or "unseen". `died` says
+    that the track ends in a death.
     """
     tracks = lineage.tracks
     mother, first = mothers(tracks), tracks["first_frame"].to_numpy()
     division = np.full(len(tracks), np.iinfo(int).max)
     np.minimum.at(division, mother[mother >= 0], first[mother >= 0])
+    ids, track = lineage.table["id"], lineage.table["track"]
+    is_bud, died = (tracks["track"].isin(track[ids.isin(own)]) for own in (lineage.buds, lineage.deaths))
+    has_budded = np.isin(mother, mother[is_bud])
     return tracks.assign(
+        origin=np.select([mother < 0, is_bud, has_budded], ["unseen", "bud", "mother"], "division"),
+        died=died & (tracks["daughters"] == 0),
         generation=generations_of(tracks),
         begins=np.where(mother >= 0, division[mother], first),
         ends=np.where(tracks["daughters"] > 0, division - 1, tracks["last_frame"]),
@@ -152,4 +160,10 @@ def numeric_feature(lineage: Lineage, name: str, also: tuple[str, ...] = ()) -> 
 def feature_unit(lineage: Lineage, name: str) -> str:
     """The unit of a feature that the detectors measure; empty for any other."""
     units = feature_units(lineage.detections.table, lineage.calibration.length_unit)
-    return (units | {"intensity": "a.u.", "total_intensity": "a.u."}).get(name, "")
+    return units.get(name) or plain_unit(name)
+
+
+def plain_unit(name: str) -> str:
+    """The unit of a feature that no calibration changes."""
+    is_brightness = re.fullmatch(r"(total_)?intensity(_ch\d+)?|.+_(mean|total|core|ring|background)", name)
+    return "a.u." if is_brightness else "°" * (name in ("orientation", "turning"))

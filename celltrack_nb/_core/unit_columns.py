@@ -33,7 +33,7 @@ def with_units(table: pd.DataFrame, calibration: Calibration, position_unit: str
 def as_we_spell_units(table: pd.DataFrame) -> pd.DataFrame:
     """One of our tables with its headers of time and units as they were, whatever their case and spaces."""
     plain = {re.sub(r"\W+", "_", header.strip().lower()): header for header in table}
-    ours = (name for name in plain if re.fullmatch(f"frame|time|{_SPARE}|spacing_[zyx]|[a-z]+_unit", name))
+    ours = (name for name in plain if re.fullmatch(f"frame|time|{_SPARE}|spacing_[zyx]|[a-z_]+_unit", name))
     return table.rename(columns={plain[name]: name for name in ours}) if plain.keys() >= _MARKS else table
 
 

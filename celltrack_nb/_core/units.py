@@ -19,7 +19,7 @@ SOME_TIME = "time unit"
 """The unit of times that a table gives without naming one."""
 
 # The power of length in each measured column. An area has as many as the frame has axes.
-_POWERS = {"area": None, "radius": 1}
+_POWERS = {"area": None, "radius": 1, "cell_length": 1, "cell_width": 1, "cell_perimeter": 1}
 
 # The first spelling of each is the one in OME-Zarr and GEFF.
 _SPELLINGS = {

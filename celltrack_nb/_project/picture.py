@@ -17,11 +17,23 @@ _OVERSAMPLING = 2
 
 def picture_html(result: Detections | Lineage, size: int) -> str:
     """The last frame with its cells and their tracks, at most `size` pixels across."""
-    from ..plots.style import PALETTE
-
     cells = result.detections if isinstance(result, Lineage) else result
     if cells.movie is None and not len(cells):
         return ""
+    jpeg, width = picture(result, size)
+    last = int(cells.frames[-1]) if len(cells) else 0
+    caption = f"Frame {last} with its {'tracks' if isinstance(result, Lineage) else 'detections'}"
+    return (
+        f'<img alt="{caption}" title="{caption}" width="{width}" style="max-width:100%;border-radius:6px" '
+        f'src="data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}">'
+    )
+
+
+def picture(result: Detections | Lineage, size: int) -> tuple[bytes, int]:
+    """The same as a JPEG, and the width at which to show it."""
+    from ..plots.style import PALETTE
+
+    cells = result.detections if isinstance(result, Lineage) else result
     last = int(cells.frames[-1]) if len(cells) else 0
     image, places = _canvas(cells, last, _OVERSAMPLING * size)
     draw, colours = ImageDraw.Draw(image), np.ones(len(cells), int)
@@ -36,12 +48,7 @@ def picture_html(result: Detections | Lineage, size: int) -> str:
         draw.ellipse([*(places[row] - radius), *(places[row] + radius)], PALETTE[colours[row]])
     data = io.BytesIO()
     image.save(data, "JPEG", quality=80, subsampling=0)
-    caption = f"Frame {last} with its {'tracks' if isinstance(result, Lineage) else 'detections'}"
-    return (
-        f'<img alt="{caption}" title="{caption}" width="{image.width // _OVERSAMPLING}" '
-        'style="max-width:100%;border-radius:6px" '
-        f'src="data:image/jpeg;base64,{base64.b64encode(data.getvalue()).decode()}">'
-    )
+    return data.getvalue(), image.width // _OVERSAMPLING
 
 
 def _canvas(cells: Detections, frame: int, size: int) -> tuple[Image.Image, np.ndarray]:

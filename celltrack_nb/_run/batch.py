@@ -33,7 +33,7 @@ _COLUMNS = (
     *("name", "input", "status", "warnings", *_COUNTS, "mean_confidence", "optimal"),
     *(*_MEASURES, "length_unit", "time_unit", "message", "position"),
 )
-_BYTES_PER_MOVIE = 1e9
+BYTES_PER_MOVIE = 1e9
 
 
 def track_batch(
@@ -103,7 +103,7 @@ def track_each(
     ]
     with workers_for(common):
         rows = _parallel.map_isolated(
-            partial(_track_one, settings, overwrite), jobs, "Movies", _died, _BYTES_PER_MOVIE
+            partial(_track_one, settings, overwrite), jobs, "Movies", _died, BYTES_PER_MOVIE
         )
     summary = pd.DataFrame(rows, columns=list(_COLUMNS))
     summary = summary.astype({**dict.fromkeys([*_COUNTS, "position"], "Int64"), "optimal": "boolean"})
@@ -139,17 +139,28 @@ def _track_one(
         run = Run.of(source.path, settings, changes)
         if overwrite or not (folder / SETTINGS).exists():
             return row | _figures(run.track(folder, overwrite))
-        return row | _figures(_done_before(run, folder).lineage)
+        return row | _figures(done_before(run, Project.open(folder)).lineage)
     except Stopped:
         raise
     except Exception as error:  # whatever is wrong with one file, the others go on
-        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return row | {"status": "failed", "message": " ".join(cause.split())}
+        return row | {"status": "failed", "message": cause_of(error)}
 
 
-def _done_before(run: Run, folder: Path) -> Project:
+def cause_of(error: Exception) -> str:
+    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return " ".join(cause.split())
+
+
+def death_notice(path: str) -> str:
+    return (
+        f"The process that tracked {path} died, most likely for lack of memory. "
+        "Repeat the command to try it again, with --workers 1 if it fails twice."
+    )
+
+
+def done_before(run: Run, project: Project) -> Project:
     """The project of an earlier run, if this one would make the same."""
-    project, remedy = Project.open(folder), "replace it with --overwrite."
+    folder, remedy = project.folder, "replace it with --overwrite."
     (cells, then), now = detected_in(project), run.provenance
     if then.match_of_settings(now.settings) < Match.RESULT or not project.is_tracked:
         raise InputError(f"{folder} was made from another input or settings; {remedy}")
@@ -162,12 +173,8 @@ def _done_before(run: Run, folder: Path) -> Project:
 
 def _died(item: tuple[Source, Path, dict[str, Any]]) -> dict[str, Any]:
     source, folder, _ = item
-    message = (
-        f"The process that tracked {source.path} died, most likely for lack of memory. "
-        "Repeat the command to try it again, with --workers 1 if it fails twice."
-    )
     row = {"name": folder.name, "input": source.path, "position": source.position}
-    return row | {"status": "failed", "message": message}
+    return row | {"status": "failed", "message": death_notice(source.path)}
 
 
 def _figures(lineage: Lineage) -> dict[str, Any]:

@@ -88,14 +88,21 @@ class Settings(Step):
         """The few lines of Python that repeat this run."""
         source = "data" if self.input is None else repr(self.input)
         arguments = [] if self.input is None and self.masks else [source]
-        default = Settings()
-        for name, value in self:
-            if name != "input" and value != getattr(default, name):
-                arguments.append(f"{name}={name if value == IN_MEMORY else _code(value)}")
+        arguments += keyword_arguments(self)
         call = f"lineage = ct.track({', '.join(arguments)})"
         if len(call) > 88:
             call = "lineage = ct.track(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"
         return f"import celltrack_nb as ct\n\n{call}\n"
+
+
+def keyword_arguments(settings: Settings) -> list[str]:
+    """As Python, each setting but the input that is not the default."""
+    default = Settings()
+    return [
+        f"{name}={name if value == IN_MEMORY else _code(value)}"
+        for name, value in settings
+        if name != "input" and value != getattr(default, name)
+    ]
 
 
 def as_step(family: type[S], given: Any) -> S:

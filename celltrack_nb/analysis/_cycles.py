@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._core.cell_tables import Data, frame_range, life_table
-from .._core.lineage import Lineage
+from .._core.cell_tables import Data, frame_range, life_table, mothers
+from .._core.lineage import Lineage, roots
 from ._study import Study
 
 
@@ -16,8 +16,11 @@ def cycles(data: Data) -> pd.DataFrame:
 
     `censored` is "no" if birth and division were both seen, and otherwise names what was not: "birth",
     "division" or "both". Only an uncensored track has a `cycle_time`; for the others `duration` is a lower
-    bound. `outcome` is "divided", "lost" or "remained". Long cycles are the likeliest to be censored, so
-    the mean `cycle_time` is too short: `survival` corrects for that.
+    bound. `outcome` is "divided", "died", "lost" or "remained". Long cycles are the likeliest to be
+    censored, so the mean `cycle_time` is too short: `survival` corrects for that.
+
+    `origin` is "division", "bud", "mother" or "unseen". A budding mother has a track for each cycle, from
+    one bud to the next; these share their `cell`, the number of her first track, and count `buds_before`.
     """
     study = Study(data)
     return study.finished(
@@ -30,9 +33,12 @@ def survival(data: Data) -> pd.DataFrame:
 
     It uses every cell whose birth was seen; one that is lost or outlasts the movie is `at_risk` until
     then. `low` and `high` bound a 95% interval. The median cycle is the first age with at most 0.5.
+
+    A cell that dies is censored too, so `undivided` tells how long a cycle takes if nothing ends it. The
+    shares that have really `divided` and `died` by each age are Aalen and Johansen's (1978).
     """
     study = Study(data)
-    return study.finished(study.pooled(study.each(cycles_of), _kaplan_meier), {"age": study.time})
+    return study.finished(study.pooled(study.each(cycles_of), kaplan_meier), {"age": study.time})
 
 
 def median_cycle(curve: pd.DataFrame) -> float:
@@ -44,17 +50,23 @@ def cycles_of(lineage: Lineage) -> pd.DataFrame:
     lives, clock = life_table(lineage), lineage.calibration
     born, divides = lives["generation"] > 0, lives["daughters"] > 0
     remains = lives["ends"].isin(frame_range(lineage)[-1:])
-    duration = pd.Series(clock.elapsed(lives["begins"], lives["ends"] + divides))
+    # Like a division, a death happens in the first frame that no longer shows the cell.
+    last = lives["ends"] + divides + lineage.detections.stride * (lives["died"] & ~remains)
+    duration = pd.Series(clock.elapsed(lives["begins"], last))
+    cell = roots(np.where(lives["origin"] == "mother", mothers(lives), np.arange(len(lives)))) + 1
     return lives[["track", "parent_track", "lineage", "generation"]].assign(
         start=clock.times(lives["begins"]),
         duration=duration,
         cycle_time=duration.where(born & divides),
         censored=np.select([born & divides, divides, born], ["no", "birth", "division"], "both"),
-        outcome=np.select([divides, remains], ["divided", "remained"], "lost"),
+        outcome=np.select([divides, lives["died"], remains], ["divided", "died", "remained"], "lost"),
+        origin=lives["origin"],
+        cell=cell,
+        buds_before=lives.groupby(cell).cumcount(),
     )
 
 
-def _kaplan_meier(tracks: pd.DataFrame) -> pd.DataFrame:
+def kaplan_meier(tracks: pd.DataFrame) -> pd.DataFrame:
     born = tracks[tracks["generation"] > 0]
     age, divided = born["duration"].to_numpy().round(9), (born["censored"] == "no").to_numpy()
     ages, which = np.unique(age, return_inverse=True)
@@ -64,13 +76,20 @@ def _kaplan_meier(tracks: pd.DataFrame) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # no interval at 0 and 1
             bounds = curve.confidence_interval(method="log-log")
         share, low, high = (line.evaluate(ages) for line in (curve, bounds.low, bounds.high))
+    at_risk = np.cumsum(np.bincount(which)[::-1])[::-1]
+    divisions, deaths = (np.bincount(which, e).astype(int) for e in (divided, born["outcome"] == "died"))
+    # F_k(t) = Σ S(t_i⁻) d_ki / n_i, where S is the share that has neither divided nor died.
+    waiting = np.append(1, np.cumprod(1 - (divisions + deaths) / at_risk))[:-1]
     return pd.DataFrame(
         {
             "age": ages,
             "undivided": share,
             "low": low,
             "high": high,
-            "at_risk": np.cumsum(np.bincount(which)[::-1])[::-1],
-            "divisions": np.bincount(which, divided).astype(int),
+            "at_risk": at_risk,
+            "divisions": divisions,
+            "deaths": deaths,
+            "divided": np.cumsum(waiting * divisions / at_risk),
+            "died": np.cumsum(waiting * deaths / at_risk),
         }
     )

@@ -10,15 +10,16 @@ from .._core.errors import InputError
 from .._core.lineage import Lineage, roots
 from ._study import Study
 
-FATES = ("divided", "undivided", "lost")
+FATES = ("divided", "undivided", "lost", "died")
 
 
 def fates(data: Data, *, start: int | None = None, end: int | None = None) -> pd.DataFrame:
     """One row for each cell of frame `start`, with what it has become by frame `end`.
 
     These are the first and last frame if not given. `divisions` counts those in its clone, `descendants`
-    the clone's cells at the end (1 for an undivided cell), and `fate` is "divided", "undivided" or "lost".
-    A cell that was missed in frame `start` stands at its nearest detection in time.
+    the clone's cells at the end (1 for an undivided cell), `deaths` those that died, and `fate` is
+    "divided" (or budded), "undivided", "died" or "lost". A cell that was missed in frame `start` stands
+    at its nearest detection in time.
     """
     study = Study(data)
     table = study.each(partial(fates_of, start=start, end=end))
@@ -58,13 +59,14 @@ def fates_of(lineage: Lineage, start: int | None, end: int | None) -> pd.DataFra
     events = {
         "divisions": (lives["daughters"] > 0) & (lives["ends"] < end),
         "descendants": _alive_in(lives, end),
+        "deaths": lives["died"] & (lives["ends"] < end),
     }
     columns = ["id", "track", "lineage", "frame", *lineage.detections.axes]
     table = (cells := cells_in(lineage, lives, start))[columns]
     table = table.join(pd.DataFrame(events).groupby(lives["founder"]).sum(), on="track")
+    happened = [table[name] > 0 for name in events]
     return table.assign(
-        fate=np.select([table["divisions"] > 0, table["descendants"] > 0], FATES[:2], FATES[2]),
-        time=cells["time"],
+        fate=np.select(happened, ["divided", "undivided", "died"], "lost"), time=cells["time"]
     )
 
 

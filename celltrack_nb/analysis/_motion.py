@@ -1,12 +1,19 @@
 """Speed, displacement, straightness and turning."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from .._core.cell_tables import Data, measured_cells
+from .._core.errors import InputError
 from .._core.lineage import Lineage
 from ._study import Study
 
+Direction = str | float | Sequence[float]
+
+DIRECTIONS = {"right": 0.0, "up": 90.0, "left": 180.0, "down": 270.0}
 _ALIKE = 0.1  # two moves take equally long if they differ by a smaller share, as with a camera's jitter
 
 
@@ -22,12 +29,16 @@ def steps(data: Data) -> pd.DataFrame:
     return study.finished(study.each(steps_of), units | dict.fromkeys(lengths, study.length))
 
 
-def motion(data: Data) -> pd.DataFrame:
+def motion(data: Data, *, direction: Direction | None = None) -> pd.DataFrame:
     """One row for each track, with NaN where it is too short for a value.
 
     `displacement` runs from its first position to its last, `speed` is `path_length` over `duration`,
     `straightness` is `displacement` over `path_length`, and `turning` is the mean of its turning angles.
     `start` is the time of its first detection.
+
+    With a `direction`, as of a gradient or a field, `directedness` is the cosine of the displacement's
+    angle to it, and `forward_index` the displacement along it over `path_length` (Foxman et al. 1999). It
+    is "right", "up", "left" or "down" in the image, degrees anticlockwise from right, or a (z?, y, x) vector.
     """
     study = Study(data)
     units = {
@@ -37,7 +48,7 @@ def motion(data: Data) -> pd.DataFrame:
         "displacement": study.length,
     }
     units |= {"speed": study.speed, "max_speed": study.speed, "turning": "°"}
-    return study.finished(study.each(motion_of), units)
+    return study.finished(study.each(partial(motion_of, direction=direction)), units)
 
 
 def steps_of(lineage: Lineage) -> pd.DataFrame:
@@ -61,7 +72,7 @@ def steps_of(lineage: Lineage) -> pd.DataFrame:
     return table[moves]
 
 
-def motion_of(lineage: Lineage) -> pd.DataFrame:
+def motion_of(lineage: Lineage, direction: Direction | None = None) -> pd.DataFrame:
     cells = measured_cells(lineage).groupby("track")
     moves = steps_of(lineage).groupby("track")
     places = cells[["time", *lineage.detections.axes]]
@@ -74,4 +85,27 @@ def motion_of(lineage: Lineage) -> pd.DataFrame:
     table["max_speed"] = moves["speed"].max().reindex(table.index)
     table["straightness"] = (table["displacement"] / table["path_length"]).clip(upper=1)
     table["turning"] = moves["turning"].mean().reindex(table.index)
-    return table.assign(start=cells["time"].first()).reset_index()
+    table["start"] = cells["time"].first()
+    if direction is not None:
+        axes = lineage.detections.axes
+        forward = span[axes] @ unit_vector(direction, len(axes))
+        table["directedness"] = forward / table["displacement"]
+        table["forward_index"] = forward / table["path_length"]
+    return table.reset_index()
+
+
+def unit_vector(direction: Direction, ndim: int) -> np.ndarray:
+    try:
+        vector = np.array(
+            DIRECTIONS.get(direction, direction) if isinstance(direction, str) else direction, float
+        )
+    except (TypeError, ValueError):
+        vector = np.array([])
+    if vector.ndim == 0:  # y runs downwards
+        vector = np.array([0, -np.sin(np.radians(vector)), np.cos(np.radians(vector))])[-ndim:]
+    if vector.shape != (ndim,) or not 0 < np.linalg.norm(vector) < np.inf:
+        raise InputError(
+            f"A direction is {', '.join(DIRECTIONS)}, an angle in degrees, or a vector of {ndim} numbers, "
+            f"not {direction!r}."
+        )
+    return vector / np.linalg.norm(vector)

@@ -47,10 +47,12 @@ def diffusion(data: Data, *, max_lag: int = 10, min_length: int = 2, per_track: 
     curves, ndim = _msd(study, max_lag, min_length, per_track), len(study.axes)
     if per_track:
         keys = ["condition", "movie", "track"]
-        fits = _fit(curves, curves.groupby(keys, sort=False).ngroup().to_numpy(), ndim)
+        fits = fit_diffusion(curves, curves.groupby(keys, sort=False).ngroup().to_numpy(), ndim)
         table = curves[keys].drop_duplicates(ignore_index=True).join(fits)
     else:
-        table = study.pooled(curves, lambda rows: _fit(rows, np.zeros(len(rows), int), ndim).reindex([0]))
+        table = study.pooled(
+            curves, lambda rows: fit_diffusion(rows, np.zeros(len(rows), int), ndim).reindex([0])
+        )
     area = f"{study.length}²"
     units = dict.fromkeys(["offset", "amplitude", "floor"], area)
     return study.finished(table, units | {"diffusion": f"{area}/{study.time}"})
@@ -136,7 +138,7 @@ def _ensemble(curves: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"lag": lags, "msd": mean, "sem": sem, "pairs": pairs.astype(int), "tracks": tracks})
 
 
-def _fit(curves: pd.DataFrame, group: np.ndarray, ndim: int) -> pd.DataFrame:
+def fit_diffusion(curves: pd.DataFrame, group: np.ndarray, ndim: int) -> pd.DataFrame:
     lag, value, pairs = curves[["lag", "msd", "pairs"]].to_numpy(float).T
     # Overlapping pairs share steps, so the relative variance of a value is about lag / pairs.
     line = fit_lines(lag, value, pairs / lag**3, group)

@@ -12,10 +12,11 @@ from ._study import Study
 def growth(data: Data) -> pd.DataFrame:
     """For each frame, the number of `cells`, missed ones included, and why it changed since the last.
 
-    The causes are `divisions`, tracks that `appeared` without a mother, and those that `vanished`.
+    The causes are `divisions`, tracks that `appeared` without a mother, and those that `vanished`, among
+    which are the known `deaths`.
     """
     study = Study(data)
-    return study.finished(study.each(_growth_of), {"time": study.time})
+    return study.finished(study.each(growth_of), {"time": study.time})
 
 
 def generations(data: Data) -> pd.DataFrame:
@@ -27,11 +28,11 @@ def generations(data: Data) -> pd.DataFrame:
 def doubling(data: Data) -> pd.DataFrame:
     """For each movie, the exponential `growth_rate` of the cell count and its `doubling_time`.
 
-    A count that does not rise has no doubling time. `division_rate` is divisions per cell and unit of
-    time, which cells that cross the border do not change.
+    A count that does not rise has no doubling time. `division_rate` and `death_rate` are events per cell
+    and unit of time, which cells that cross the border do not change.
     """
     study = Study(data)
-    rates = dict.fromkeys(["growth_rate", "division_rate"], f"1/{study.time}")
+    rates = dict.fromkeys(["growth_rate", "division_rate", "death_rate"], f"1/{study.time}")
     return study.finished(study.each(_doubling_of), rates | {"doubling_time": study.time})
 
 
@@ -43,7 +44,7 @@ def _alive(lives: pd.DataFrame, frames: np.ndarray) -> np.ndarray:
     return np.cumsum(_tally(lives["begins"], frames) - _tally(lives["ends"] + 1, frames))
 
 
-def _growth_of(lineage: Lineage) -> pd.DataFrame:
+def growth_of(lineage: Lineage) -> pd.DataFrame:
     lives, frames = life_table(lineage), frame_range(lineage)
     divides, after = lives["daughters"] > 0, lives["ends"] + 1
     appeared = _tally(lives["begins"][lives["generation"] == 0], frames)
@@ -56,6 +57,7 @@ def _growth_of(lineage: Lineage) -> pd.DataFrame:
             "divisions": _tally(after[divides], frames),
             "appeared": appeared,
             "vanished": _tally(after[~divides], frames),
+            "deaths": _tally(after[lives["died"]], frames),
         }
     )
 
@@ -72,7 +74,10 @@ def _generations_of(lineage: Lineage) -> pd.DataFrame:
 
 
 def _doubling_of(lineage: Lineage) -> pd.DataFrame:
-    curve = _growth_of(lineage)
+    return rates_of(growth_of(lineage))
+
+
+def rates_of(curve: pd.DataFrame) -> pd.DataFrame:
     time, cells = curve["time"].to_numpy(), curve["cells"].to_numpy()
     fit = fit_lines(time, np.log(np.maximum(cells, 1)), np.minimum(cells, 1), np.zeros(len(cells), int))
     rate = fit["slope"].get(0, np.nan)
@@ -82,5 +87,6 @@ def _doubling_of(lineage: Lineage) -> pd.DataFrame:
             "growth_rate": [rate],
             "doubling_time": np.log(2) / rate if rate * np.ptp(time if len(time) else 0) > 1e-9 else np.nan,
             "division_rate": curve["divisions"].sum() / watched if watched else np.nan,
+            "death_rate": curve["deaths"].sum() / watched if watched else np.nan,
         }
     )

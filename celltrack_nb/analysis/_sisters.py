@@ -18,6 +18,7 @@ def sisters(data: Data, of: str = "cycle_time") -> pd.DataFrame:
     """One row for each pair of sisters that both have a value, `value_a` and `value_b`.
 
     `of` is "cycle_time", "speed", "straightness", or a feature, which is averaged over each track.
+    A mother and her bud are no sisters.
     """
     study = Study(data)
     units = {"cycle_time": study.time, "speed": study.speed}
@@ -44,7 +45,8 @@ def _pairs(lineage: Lineage, of: str) -> pd.DataFrame:
     else:
         feature = pd.Series(numeric_feature(lineage, of, _OF_TRACKS))
         values = feature.groupby(measured_cells(lineage)["track"]).mean()
-    daughters = tracks[["parent_track"]].assign(value=values.reindex(tracks.index)).dropna().reset_index()
+    daughters = tracks.loc[tracks["origin"] == "division", ["parent_track"]]
+    daughters = daughters.assign(value=values.reindex(daughters.index)).dropna().reset_index()
     pairs = daughters.merge(daughters, on="parent_track", suffixes=("_a", "_b"))
     return pairs[pairs["track_a"] < pairs["track_b"]][
         ["parent_track", "track_a", "track_b", "value_a", "value_b"]

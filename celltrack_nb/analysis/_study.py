@@ -68,14 +68,14 @@ def _in_units_of(first: Lineage, lineage: Lineage) -> Lineage:
         raise InputError("2D and 3D movies cannot be measured together; give them separately.")
     if (own.length_unit, own.time_unit) == (wanted.length_unit, wanted.time_unit):
         return lineage
-    longer = _factor(own.length_unit, wanted.length_unit)
-    timed = time_scaled(own, _factor(own.time_unit, wanted.time_unit), wanted.time_unit)
+    longer = unit_factor(own.length_unit, wanted.length_unit)
+    timed = time_scaled(own, unit_factor(own.time_unit, wanted.time_unit), wanted.time_unit)
     spacing = tuple(np.multiply(own.spacing, longer))
     calibration = replace(timed, spacing=spacing, length_unit=wanted.length_unit)
     return replace(lineage, detections=cells.with_calibration(calibration))
 
 
-def _factor(unit: str, wanted: str) -> float:
+def unit_factor(unit: str, wanted: str) -> float:
     if (ratio := conversion(unit, wanted)) is None:
         raise InputError(
             f"One movie is in '{wanted}' and another in '{unit}', so they cannot be compared; "

@@ -23,7 +23,8 @@ def traces(
 
     `align` puts time 0 at the start of the "movie", or at each cell's "birth" or "division"; tracks without
     that event are left out. With a `channel`, "intensity" or "total_intensity" is measured afresh in that
-    channel inside each outline, as for a reporter beside the nuclear stain. No background is subtracted.
+    channel inside each outline, as for a reporter beside the nuclear stain. No background is subtracted;
+    `measure` gives features from which it is.
     """
     if align not in ALIGNMENTS:
         raise InputError(f"Cannot align by {align!r}. The choices are: {', '.join(ALIGNMENTS)}.")
@@ -45,11 +46,16 @@ def _traces_of(lineage: Lineage, feature: str, align: str, channel: int | None) 
         values = numeric_feature(lineage, feature) if len(cells) else np.empty(0)
     table = cells[["id", "track", "lineage", "frame", "time"]].assign(value=values)
     if align != "movie":
-        lives = life_table(lineage).set_index("track")
-        birth, division = lives["begins"][lives["generation"] > 0], lives["ends"][lives["daughters"] > 0] + 1
-        zero = (birth if align == "birth" else division).reindex(table["track"]).to_numpy(float)
-        table["time"] = lineage.calibration.elapsed(zero, table["frame"])
+        table["time"] = aligned_times(lineage, table, align)
     return table.dropna(subset="time").sort_values(["track", "frame"])
+
+
+def aligned_times(lineage: Lineage, cells: pd.DataFrame, align: str) -> np.ndarray:
+    """The time of each row since its track's "birth" or "division"; NaN if that was not seen."""
+    lives = life_table(lineage).set_index("track")
+    birth, division = lives["begins"][lives["generation"] > 0], lives["ends"][lives["daughters"] > 0] + 1
+    zero = (birth if align == "birth" else division).reindex(cells["track"]).to_numpy(float)
+    return lineage.calibration.elapsed(zero, cells["frame"])
 
 
 def _in_channel(lineage: Lineage, channel: int, feature: str) -> pd.Series:

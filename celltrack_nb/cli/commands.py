@@ -94,6 +94,12 @@ def _track_batch(options: Namespace) -> int:
     return int(len(failed) > 0)
 
 
+def _experiment(options: Namespace) -> int:
+    from .experiment import run
+
+    return run(options, _changes(options))
+
+
 def _detect(options: Namespace) -> None:
     from .._parallel import using
 
@@ -215,6 +221,7 @@ def _methods(options: Namespace) -> None:
 
 _COMMANDS: dict[str, Any] = {
     "track": _track,
+    "experiment": _experiment,
     "detect": _detect,
     "evaluate": _evaluate,
     "convert": _convert,

@@ -1,11 +1,14 @@
 """Bokeh figures of movies, lineages and measurements. Show one with `plots.show(figure)`.
 
 In a figure that draws single cells, their data source is named "cells" and has an `id` column.
+`superplot`, `bands` and `heat_map` are for print, and give Matplotlib figures.
 """
 
 from .._core.lazy import lazy_attributes
 
 _HOMES = {
+    "bands": "_study_curves",
+    "cell_trace": "_cell",
     "cycle_times": "_life",
     "displacement": "_motion",
     "displacement_cdf": "gating",
@@ -14,6 +17,7 @@ _HOMES = {
     "frame": "_frame",
     "generations": "_life",
     "growth": "_life",
+    "heat_map": "_study_curves",
     "lineage_tree": "_tree",
     "msd": "_motion",
     "samtra_curve": "samtra",
@@ -23,12 +27,14 @@ _HOMES = {
     "space_time": "_paths",
     "speed": "_motion",
     "straightness": "_motion",
+    "superplot": "_superplot",
     "traces": "_life",
     "tracks": "_paths",
     "turning": "_motion",
 }
+_FOR_LAYERS_ABOVE = {"PaperFigure": "_paper", "kin": "_cell", "p_text": "_superplot"}
 __all__ = list(_HOMES)
-__getattr__ = lazy_attributes(__name__, _HOMES)
+__getattr__ = lazy_attributes(__name__, _HOMES | _FOR_LAYERS_ABOVE)
 
 
 def __dir__() -> list[str]:

@@ -10,12 +10,20 @@ from bokeh.models import LayoutDOM
 from bokeh.resources import INLINE, Resources
 
 from .._core.errors import InputError
+from .._core.files import atomic_file
 
 
 def show(*figures: LayoutDOM) -> None:
     """Show figures side by side: in the notebook if there is one, otherwise in the browser."""
     from IPython.core.getipython import get_ipython
+    from IPython.display import display
 
+    if not all(isinstance(figure, LayoutDOM) for figure in figures):
+        if not hasattr(get_ipython(), "kernel"):
+            raise InputError("Outside a notebook, write a figure for print to a file with plots.save.")
+        for figure in figures:
+            (show if isinstance(figure, LayoutDOM) else display)(figure)
+        return
     if hasattr(get_ipython(), "kernel") and not curstate().notebook:
         # Bokeh's copy of MathJax fails to load on a page where JupyterLab has typeset a formula.
         parts = Resources("inline", components=["bokeh", "bokeh-gl", "bokeh-widgets", "bokeh-tables"])
@@ -24,8 +32,14 @@ def show(*figures: LayoutDOM) -> None:
 
 
 def save(figure: LayoutDOM, path: str | Path) -> None:
-    """Write a figure as one interactive HTML page."""
+    """Write a figure as one interactive HTML page; one for print as SVG, PNG or PDF, by the path's suffix."""
     path = Path(path)
+    if hasattr(figure, "encoded"):
+        if (format := path.suffix.lower()[1:]) not in ("svg", "png", "pdf"):
+            raise InputError(f"Name the file .svg, .png or .pdf, not '{path.name}'.")
+        with atomic_file(path) as draft:
+            draft.write_bytes(figure.encoded(format))
+        return
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"Name the file .html, not '{path.name}'. A figure's own Save button gives a PNG.")
     page = file_html(figure, INLINE, path.stem)

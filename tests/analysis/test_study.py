@@ -6,7 +6,8 @@ from celltrack_nb import Calibration, InputError, analysis, simulate
 from tests.analysis.cases import MICRONS_AND_MINUTES, SPARSE, along_x, family, lineage_of
 
 CHANGES = ["fill_gaps", "remove_drift"]
-MEASUREMENTS = [name for name in analysis.__all__ if name not in CHANGES]
+OWN_TESTS = ["measure", "bands", "compare", "replicates"]
+MEASUREMENTS = [name for name in analysis.__all__ if name not in CHANGES + OWN_TESTS]
 
 
 @pytest.mark.filterwarnings("error")

@@ -35,7 +35,7 @@ SUBFOLDER = re.compile(
 )
 """The folders that hold a part of one experiment."""
 
-_MASKS = ("_cp_masks", "_masks", "_mask", "_labels", "_label", "_seg")
+MASK_ENDINGS = ("_cp_masks", "_masks", "_mask", "_labels", "_label", "_seg")
 _OF_CELLPOSE = re.compile(r"(.*?)_(?:cp_)?(?:masks|seg|flows|dP|outlines|output)")
 
 
@@ -67,7 +67,7 @@ def mask_ending(files: Sequence[str]) -> str | None:
     found = (
         file[len(stem(file)) - len(ending) :]
         for file in ranked
-        for ending in _MASKS
+        for ending in MASK_ENDINGS
         if stem(file).endswith(ending) and stem(file).removesuffix(ending) in stems
     )
     return next(found, None)

@@ -24,6 +24,11 @@ def is_zarr(path: Path) -> bool:
     return any(os.path.isfile(path / name) for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
+def is_instruments(folder: Path) -> bool:
+    """Whether an instrument made this subfolder for a part of one acquisition."""
+    return bool(SUBFOLDER.fullmatch(folder.name)) or os.path.isfile(folder / "metadata.txt")
+
+
 def _suffix(name: str) -> str:
     return os.path.splitext(name)[1].lower()
 
@@ -58,9 +63,7 @@ def _within(folder: Path, suffixes: Collection[str], depth: int, every: bool) ->
     files = sorted(name for name in names if _suffix(name) in suffixes)
     inner = sorted(name for name, is_folder in names.items() if is_folder and _suffix(name) not in suffixes)
     # An instrument's own folders hold the images even where an overview or a projection lies beside them.
-    counted = [
-        name for name in inner if SUBFOLDER.fullmatch(name) or os.path.isfile(folder / name / "metadata.txt")
-    ]
+    counted = [name for name in inner if is_instruments(folder / name)]
     chosen = (
         inner if every and not files else counted if len(files) < len(counted) or "ZStep_1" in inner else []
     )

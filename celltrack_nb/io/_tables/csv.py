@@ -35,13 +35,13 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
     """The table as CSV. Text that a spreadsheet would run gets an apostrophe, which reading removes."""
     texts = table.select_dtypes(exclude=["number", "bool"])
     table = table.copy(deep=False)
     for name in texts:
         table[name] = texts[name].astype(object).map(_as_text, na_action="ignore")
-    return table.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+    return table.rename(columns=_as_text).to_csv(index=False, header=header, lineterminator="\n")
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
@@ -54,7 +54,7 @@ def _as_text(value: object) -> str:
     return re.sub(_CELL_START + _FORMULA, r"\1'", text)
 
 
-def _restored(text: str) -> str:
+def restored(text: str) -> str:
     return re.sub(f"{_CELL_START}'{_FORMULA}", r"\1", text)
 
 
@@ -92,7 +92,7 @@ def parse(data: bytes, name: str, *, preview: bool = False) -> Sheet:
     _join_mastodon_header(lines)
     start, separator = _find_header(lines, name)
     rows = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True)
-    headers = [_restored(cell.strip()) for cell in next(rows)]
+    headers = [restored(cell.strip()) for cell in next(rows)]
     limits.check(len(headers), limits.COLUMNS, "columns", name)
     headers[0] = headers[0].removeprefix("#").strip()
     roles = column_names.candidates(headers)
@@ -222,7 +222,7 @@ def _tidied(sheet: Sheet, headers: list[str], separator: str) -> Sheet:
                 f"Column '{header}' was kept as text, not numbers, since it holds '{odd[:40]}'."
             )
         if (column := sheet.table[header]).str.contains("'", regex=False).any():
-            sheet.table[header] = column.map(_restored, na_action="ignore").astype(column.dtype)
+            sheet.table[header] = column.map(restored, na_action="ignore").astype(column.dtype)
     return sheet
 
 

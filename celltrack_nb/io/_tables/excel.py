@@ -23,13 +23,11 @@ _Sheets = Iterator[tuple[str, Iterator[Sequence[Any]]]]
 
 def read_sheet(path: Path, *, preview: bool = False) -> Sheet:
     """Any table. The content decides, since ImageJ gives the suffix .xls to plain text."""
-    with reading(path), open(path, "rb") as stream:
-        magic = stream.read(4)
-    if magic not in (_ZIP, _OLE):
+    if (sheets := workbook_sheets(path)) is None:
         return read_text_sheet(path, preview=preview)
     fitting, others, text = [], [], b""
     with reading(path, "a workbook"), catch_warnings(action="ignore"):
-        for title, rows in _new_sheets(path) if magic == _ZIP else _old_sheets(path):
+        for title, rows in sheets:
             top = list(islice(rows, 50))
             if not any(column_names.is_header(str(cell) for cell in row if cell is not None) for row in top):
                 others.append(title)
@@ -42,6 +40,17 @@ def read_sheet(path: Path, *, preview: bool = False) -> Sheet:
     if len(fitting) > 1:
         sheet.notes.append(f"The sheet '{fitting[0]}' was read, and not: {', '.join(fitting[1:])}.")
     return sheet
+
+
+def has_positions(path: Path) -> bool:
+    return column_names.is_header(read_sheet(path, preview=True).table)
+
+
+def workbook_sheets(path: Path) -> _Sheets | None:
+    """Each sheet's title and rows, read on demand; None if the file is no workbook."""
+    with reading(path), open(path, "rb") as stream:
+        magic = stream.read(4)
+    return _new_sheets(path) if magic == _ZIP else _old_sheets(path) if magic == _OLE else None
 
 
 def _new_sheets(path: Path) -> _Sheets:

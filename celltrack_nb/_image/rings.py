@@ -1,0 +1,71 @@
+"""The brightness of each object and of a ring around it, less the local background."""
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from .background import background
+
+GAP = 2
+"""Pixels on either side of an edge, across which the optics mix light. Rings and cores leave them out."""
+_OPEN_RADII = 2  # beyond so many radii from every outline, a pixel is probably outside the cells
+_LEAST_OPEN = 0.02  # of a frame, for its background to be believed
+_FEWEST_PIXELS = 5  # in a ring or a core; the median of fewer is noise
+
+
+class Rings:
+    """The regions of one frame's labels 1, 2, ..., found once for all of its channels.
+
+    A ring is `width` wide, in calibrated units like the cells' typical `radius`. It holds only pixels that
+    are nearer to its own object than to any other, and keeps away from where two rings would meet.
+    """
+
+    def __init__(self, labels: np.ndarray, spacing: np.ndarray, width: float, radius: float) -> None:
+        distance, nearest = ndimage.distance_transform_edt(labels == 0, spacing, return_indices=True)
+        owner, gap = labels[tuple(nearest)], GAP * spacing[-1]
+        contested = _near_edge(owner, gap, spacing)
+        self._free, self._radius = distance > gap + width, radius / spacing[-1]
+        self._count = int(labels.max())
+        self._inside = np.flatnonzero(labels)
+        self._around = np.flatnonzero((distance > gap) & ~self._free & ~contested)
+        self._owner = owner.ravel()
+        deep = ~_near_edge(labels, gap, spacing).ravel()[self._inside]
+        own = self._owner[self._inside]
+        self._core = self._inside[deep | (np.bincount(own, deep) < _FEWEST_PIXELS)[own]]
+        self.is_crowded = bool((distance > _OPEN_RADII * radius).mean() < _LEAST_OPEN)
+        """Whether so little lies far from the cells that their cytoplasm may pass for background."""
+
+    def measure(self, image: np.ndarray, level: float | None = None) -> dict[str, np.ndarray]:
+        """Each object's `mean` and `total`, the medians of its `core` and `ring`, and their `background`.
+
+        That has been taken off the others, and is estimated unless its `level` is given. An object too
+        thin for a core is its own. Pixels that are no number are left out.
+        """
+        image = np.where(np.isfinite(image), image, np.nan).astype(float)
+        floor = self._background(image) if level is None else np.full(image.shape, float(level))
+        signal, labels = (image - floor).ravel(), np.arange(1, self._count + 1)
+        inside, core, around = (
+            pd.Series(signal[part]).groupby(self._owner[part])
+            for part in (self._inside, self._core, self._around)
+        )
+        columns = {
+            "mean": inside.mean(),
+            "total": inside.sum(min_count=1),
+            "core": core.median(),
+            "ring": around.median().where(around.count() >= _FEWEST_PIXELS),
+            "background": pd.Series(floor.ravel()[self._inside]).groupby(self._owner[self._inside]).mean(),
+        }
+        return {name: values.reindex(labels).to_numpy() for name, values in columns.items()}
+
+    def _background(self, image: np.ndarray) -> np.ndarray:
+        """Slice by slice; unknown in one that cells and rings fill."""
+        floor = np.full(image.shape, np.nan)
+        for plane in np.ndindex(image.shape[:-2]):
+            if (found := background(image[plane], self._free[plane], self._radius)) is not None:
+                floor[plane] = found
+        return floor
+
+
+def _near_edge(labels: np.ndarray, within: float, spacing: np.ndarray) -> np.ndarray:
+    window = 2 * np.rint(within / spacing).astype(int) + 1
+    return ndimage.maximum_filter(labels, window) != ndimage.minimum_filter(labels, window)

@@ -1,0 +1,295 @@
+"""The experiment, as Python, the command line and the page all use it."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ... import _parallel
+from ..._core.errors import InputError
+from ..._core.files import PathLike
+from ..._core.lock import locked
+from ..._project.commit import LITTER
+from ..batch import BYTES_PER_MOVIE
+from ..inputs import is_path, is_project
+from ..project import Project, detected_in
+from ..run import as_settings, execution_context
+from ..settings import Settings
+from ..stages import workers_for
+from . import PLAN, RESULTS, export, layout, plan
+from .finding import new_entries, sources_in
+from .guessing import guessed
+from .plan import OWN_READING, Options, Plan
+from .records import Records
+from .results import Results
+from .survey import Survey
+from .work import Job, bring_up_to_date, record_death
+
+__all__ = ["Experiment"]
+
+_OF_ONE_MOVIE = ("input", "masks", "position")
+
+
+class Experiment:
+    """Movies under conditions and replicates, kept in a `folder` that is opened or else begun.
+
+    Every change is on disk at once. `add` movies or `read_layout`, `run` them, look at their `quality`,
+    then `compare` and `export`. Corrections of a movie's `project` show in the next result by themselves.
+    """
+
+    def __init__(self, folder: PathLike) -> None:
+        if not is_path(folder) or not os.fspath(folder):
+            raise InputError("An experiment needs the name of a folder to be kept in.")
+        self.folder = Path(os.path.abspath(os.path.expanduser(folder)))
+        self.notes: tuple[str, ...] = ()
+        """What the last change assumed or did not use, in plain words."""
+        self._check_path: Callable[[str], object] = os.fspath
+        if plan.is_experiment(self.folder):
+            plan.read(self.folder)
+        elif self.folder.exists() and (self.folder.is_file() or set(os.listdir(self.folder)) - LITTER):
+            raise InputError(
+                f"{folder} holds other things and no {PLAN}. Give a new folder for the experiment, and add "
+                "the movies to it."
+            )
+
+    @property
+    def _plan(self) -> Plan:
+        """As it is on disk, where another page or process may have changed it."""
+        return plan.read(self.folder) if plan.is_experiment(self.folder) else Plan((), Settings(), Options())
+
+    def _change(self, change: Callable[[Plan], tuple[Plan, Sequence[str]]]) -> None:
+        with locked(self.folder):
+            before = self._plan
+            changed, notes = change(before)
+            for entry in set(changed.entries) - set(before.entries):
+                for path in filter(None, (entry.path, entry.masks)):
+                    self._check_path(path)
+            plan.write(changed, self.folder)
+        self.notes = tuple(dict.fromkeys(notes))
+
+    @property
+    def layout(self) -> pd.DataFrame:
+        """One row for each `movie`: its `condition`, `replicate`, `file` and why it is `left_out`."""
+        return layout.as_layout(self._plan.entries)
+
+    @property
+    def settings(self) -> Settings:
+        """Those that every movie is tracked with."""
+        return self._plan.settings
+
+    def add(
+        self,
+        sources: Sequence[PathLike] | PathLike,
+        *,
+        condition: str | None = None,
+        replicate: str | int | None = None,
+        as_masks: bool = False,
+    ) -> None:
+        """Add movies, tables, other tools' tracks or finished projects; what is there already stays once.
+
+        Args:
+            sources: Paths or patterns. A folder stands for all that is under it, and a plate for each of its
+                positions. cells_masks.tif beside cells.tif is used as its masks.
+            condition: For all of them. If not given it is guessed from the names, so check `layout`.
+            replicate: Likewise. Movies of one condition and replicate are pooled.
+            as_masks: The movies are label images, whose outlines are kept.
+        """
+
+        def change(old: Plan) -> tuple[Plan, list[str]]:
+            notes: list[str] = []
+            given = [sources] if is_path(sources) or not isinstance(sources, Sequence) else sources
+            found = [source for one in given for source in sources_in(one, old.settings, notes)]  # type: ignore[arg-type]
+            entries = [_assigned(entry, condition, replicate) for entry in new_entries(found, old.entries)]
+            entries = [entry.changed(masks=entry.path) if as_masks else entry for entry in entries]
+            return _with_guesses(old.with_entries(entries), notes)
+
+        self._change(change)
+
+    def read_layout(self, layout_file: PathLike | pd.DataFrame, *, movies: PathLike | None = None) -> None:
+        """Add and assign movies as a CSV file, a workbook or a DataFrame says; all of it, or nothing.
+
+        Its columns are `file` or `well`, `condition` and `replicate`, and if need be `position`, `masks`,
+        `pixel_size`, `z_step`, `interval`, `channel` and `left_out`. Files are sought beside the layout, in
+        the folder `movies`, and among those that were added.
+        """
+        home = Path(layout_file).expanduser().absolute().parent if is_path(layout_file) else Path.cwd()
+        folders = [home, *[Path(movies or "").expanduser().absolute()] * (movies is not None)]
+        self._change(lambda old: _with_guesses(*layout.applied(old, layout_file, folders)))
+
+    def assign(
+        self, movies: Sequence[str] | str, *, condition: str | None = None, replicate: str | int | None = None
+    ) -> None:
+        """Give the movies of these names a condition, a replicate or both."""
+        names = [movies] if isinstance(movies, str) else movies
+        self._change(
+            lambda old: (old.with_entries([_assigned(old.entry(n), condition, replicate) for n in names]), ())
+        )
+
+    def leave_out(self, movie: str, reason: str | None) -> None:
+        """Keep a movie out of all results, which record the `reason`. With None it is taken back."""
+        if reason is not None and not str(reason).strip():
+            raise InputError(f"Give the reason for leaving out {movie}; the methods will state it.")
+        self._change(
+            lambda old: (old.with_entries([old.entry(movie).changed(left_out=(reason or "").strip())]), ())
+        )
+
+    def remove(self, movie: str) -> None:
+        """Drop a movie that was added by mistake. Its file and its project stay on disk."""
+
+        def change(old: Plan) -> tuple[Plan, list[str]]:
+            Records(self.folder, old).forget(old.entry(movie))
+            return _with_guesses(old._replace(entries=tuple(e for e in old.entries if e.name != movie)), [])
+
+        self._change(change)
+
+    def configure(self, settings: Settings | PathLike | None = None, **options: Any) -> None:
+        """Change how all movies are tracked, measured and compared. An option of None is automatic again.
+
+        Args:
+            settings: A Settings, a settings.toml or a project, whose steps then hold for all movies.
+            options: Any of `track`, such as `detector` or `interval`. Of `analysis.compare`: `control`,
+                `paired`, `ratio` and `direction`. Of `analysis.measure`: `channels`, `ratios`, `ring` and
+                `background`. And `measures`, those in the report, and `unit_of_time`, such as "h".
+        """
+        if own := [name for name in _OF_ONE_MOVIE if name in options]:
+            raise InputError(f"'{own[0]}' differs from movie to movie; give it in a layout.")
+        analysis = {name: options.pop(name) for name in list(options) if name in Options.model_fields}
+
+        def change(old: Plan) -> tuple[Plan, Sequence[str]]:
+            base = old.settings if settings is None else as_settings(settings)
+            tracking = base.with_settings(**dict.fromkeys(_OF_ONE_MOVIE), **options)
+            return Plan(old.entries, tracking, old.options.changed(**analysis)), ()
+
+        self._change(change)
+
+    def use_settings_of(self, movie: str) -> None:
+        """Track all movies as this one's project was last tracked, after it was tuned in the dashboard."""
+        self._adopt(Settings(**dict(detected_in(self.project(movie)).provenance.settings)), movie)
+
+    def _adopt(self, tuned: Settings, movie: str) -> None:
+        """Without what the layout says of that movie alone."""
+        old = self._plan
+        own = [name for name in OWN_READING if getattr(old.entry(movie), name) is not None]
+        self.configure(tuned, **{name: getattr(old.settings, name) for name in own})
+
+    def project(self, movie: str) -> Project:
+        """A movie's project, to look at or to correct."""
+        if not is_project(place := self._plan.entry(movie).project_in(self.folder)):
+            raise InputError(f"{movie} has not been tracked; run the experiment first.")
+        return Project.open(place)
+
+    def run(
+        self, movies: Sequence[str] | str | None = None, *, workers: int | None = None, scheduler: Any = None
+    ) -> pd.DataFrame:
+        """Track and measure all that is not done, or only the named `movies`, and return `quality`.
+
+        A movie that fails gets a message and stops no other. After Stop or a crash, call it again to resume.
+        Corrections outlast new settings. `workers` and `scheduler` are as in `track`.
+        """
+        now = self._plan
+        if not now.entries:
+            raise InputError("The experiment has no movies; add some first.")
+        names = [movies] if isinstance(movies, str) else movies
+        wanted = [e for e in now.entries if not e.left_out] if names is None else list(map(now.entry, names))
+        states = Survey(self.folder, now).states
+        jobs = [Job(e, states[e.name] != "changed") for e in wanted if states[e.name] != "done"]
+        shared = self.folder, now._replace(entries=())
+        with execution_context(workers, scheduler), workers_for(now.settings):
+            work = partial(bring_up_to_date, *shared)
+            _parallel.map_isolated(work, jobs, "Movies", partial(record_death, *shared), BYTES_PER_MOVIE)
+        return self.quality()
+
+    def _survey(self) -> Survey:
+        """With every correction that was made since."""
+        survey = Survey(self.folder, now := self._plan)
+        if not (
+            jobs := [Job(entry, False) for entry in now.entries if survey.states[entry.name] == "changed"]
+        ):
+            return survey
+        with execution_context(None, None):
+            _parallel.map_tasks(
+                partial(bring_up_to_date, self.folder, now._replace(entries=())), jobs, "Measuring"
+            )
+        return Survey(self.folder, now)
+
+    def _results(self) -> Results:
+        return Results(self._survey())
+
+    def quality(self) -> pd.DataFrame:
+        """One row for each movie, to be read before any result.
+
+        `status` is "done", "waiting", "failed", "other units" or "left out"; only the first is compared.
+        `cells` is the mean in a frame, `breaks` the lost tracks and gaps per detection, and `wrong_links`
+        the expected share. `warnings` says why it failed or should not be trusted, and `outlier` how it
+        stands out from the other movies of its condition.
+        """
+        return self._survey().quality()
+
+    def compare(self, measure: str = "speed", **options: Any) -> pd.DataFrame:
+        """As `analysis.compare`. `control`, `paired` and `ratio` are the experiment's unless given here."""
+        table = self._results().compare(measure, **options)
+        for sentence in table.attrs["warnings"]:
+            warnings.warn(sentence, stacklevel=2)
+        return table
+
+    def figure(
+        self, of: str = "speed", kind: str | None = None, *, align: str = "movie", **options: Any
+    ) -> Any:
+        """A figure for print, which `plots.save` writes as SVG, PNG or PDF.
+
+        Args:
+            of: A measure, a feature, "growth", "msd" or "survival".
+            kind: "superplot", "bands" or "heat_map", as in `plots`; if not given, the first that suits.
+            align: For a feature over time: "movie", "birth" or "division".
+            options: For a SuperPlot, as in `compare`.
+        """
+        return self._results().figure(of, kind, align, **options)
+
+    def table(self, level: str = "movies") -> pd.DataFrame:
+        """The tidy table of "cells" (one row for each detection), "tracks", "movies", "replicates" or
+        "comparisons". `attrs["units"]` gives the unit of each column that has one."""
+        return pd.concat(list(self._results().parts(level)), ignore_index=True)
+
+    def methods(self) -> str:
+        """A paragraph for a paper, with the settings that were used and the movies that were left out."""
+        return self._results().methods
+
+    def export(self, folder: PathLike | None = None) -> Path:
+        """Write the tables as CSV and as a workbook, the figures, a report, the methods and a notebook.
+
+        Returns the `folder`, by default "results" in the experiment's. A file in it that you have changed
+        moves to a folder edited-1, edited-2, ..., and `notes` says so.
+        """
+        target = (
+            self.folder / RESULTS if folder is None else Path(os.path.abspath(os.path.expanduser(folder)))
+        )
+        with execution_context(None, None):
+            self.notes = tuple(export.export(self._results(), self.folder.name, target))
+        return target
+
+    def __repr__(self) -> str:
+        entries = self._plan.entries
+        conditions = ", ".join(dict.fromkeys(entry.condition for entry in entries))
+        return (
+            f"<Experiment {str(self.folder)!r}: {len(entries)} movies{f' of {conditions}' * bool(entries)}>"
+        )
+
+
+def _assigned(entry: plan.Entry, condition: object, replicate: object) -> plan.Entry:
+    given = {
+        key: str(name).strip()
+        for key, name in (("condition", condition), ("replicate", replicate))
+        if name is not None
+    }
+    if empty := [key for key, name in given.items() if not name]:
+        raise InputError(f"The {empty[0]} of {entry.name} needs a name.")
+    return entry.changed(**given, guessed=tuple(key for key in entry.guessed if key not in given))
+
+
+def _with_guesses(changed: Plan, notes: list[str]) -> tuple[Plan, list[str]]:
+    entries, doubts = guessed(changed.entries)
+    return changed._replace(entries=tuple(entries)), [*notes, *doubts]
