@@ -149,6 +149,17 @@ def test_settings_tuned_on_one_movie_are_flagged_until_they_hold_for_all(experim
     assert "'nearest' (gate = 9.0)" in experiment.methods()
 
 
+def test_a_projects_filter_counts_and_can_hold_for_all(experiment):
+    shown = ct.review.TrackFilter(frames=(None, 4), detections=(2, None))
+    experiment.project("drug_day1").track_filter = shown
+    last = experiment.table("cells").groupby("movie")["frame"].max()
+    assert last.pop("drug_day1") == 4 and set(last) == {7}
+    assert "drug_day1 is filtered in a way of its own." in experiment.compare().attrs["warnings"]
+    experiment.configure(track_filter=shown)
+    assert experiment.table("cells")["frame"].max() == 4 and not any(experiment.quality()["warnings"][:6])
+    assert "(frames at most 4; detections at least 2)" in experiment.methods()
+
+
 def test_a_replaced_movie_is_tracked_again_and_an_archived_one_keeps_its_result(experiment, client):
     plate, before = experiment.folder.with_name("plate"), ages(experiment)
     (plate / "control_day1.tif").unlink()

@@ -13,6 +13,7 @@ from ... import _parallel
 from ..._core.errors import InputError
 from ..._core.files import PathLike
 from ..._core.lock import locked
+from ..._project import filter_file
 from ..._project.commit import LITTER
 from ..batch import BYTES_PER_MOVIE
 from ..inputs import is_path, is_project
@@ -154,6 +155,7 @@ class Experiment:
             options: Any of `track`, such as `detector` or `interval`. Of `analysis.compare`: `control`,
                 `paired`, `ratio` and `direction`. Of `analysis.measure`: `channels`, `ratios`, `ring` and
                 `background`. And `measures`, those in the report, and `unit_of_time`, such as "h".
+                A `track_filter`, a `review.TrackFilter`, holds for all movies beside their projects' own.
         """
         if own := [name for name in _OF_ONE_MOVIE if name in options]:
             raise InputError(f"'{own[0]}' differs from movie to movie; give it in a layout.")
@@ -167,14 +169,20 @@ class Experiment:
         self._change(change)
 
     def use_settings_of(self, movie: str) -> None:
-        """Track all movies as this one's project was last tracked, after it was tuned in the dashboard."""
+        """Track all movies as this one's project was last tracked, after it was tuned in the dashboard.
+
+        If the project filters its tracks, so do all, though not by its region.
+        """
         self._adopt(Settings(**dict(detected_in(self.project(movie)).provenance.settings)), movie)
 
     def _adopt(self, tuned: Settings, movie: str) -> None:
         """Without what the layout says of that movie alone."""
         old = self._plan
         own = [name for name in OWN_READING if getattr(old.entry(movie), name) is not None]
-        self.configure(tuned, **{name: getattr(old.settings, name) for name in own})
+        options = {name: getattr(old.settings, name) for name in own}
+        if shown := filter_file.read(old.entry(movie).project_in(self.folder)).with_settings(region=None):
+            options["track_filter"] = shown
+        self.configure(tuned, **options)
 
     def project(self, movie: str) -> Project:
         """A movie's project, to look at or to correct."""

@@ -9,6 +9,7 @@ import scipy
 from ... import __version__
 from ..._core.lineage import Lineage
 from ...analysis import described
+from ...review import TrackFilter
 from ...steps import Step
 from ..settings import Settings
 from .survey import Survey
@@ -33,6 +34,20 @@ def steps_text(lineage: Lineage, settings: Settings, kind: str) -> str:
     return (
         f"{found}{sorted_out} and linked with the reasoner {_step(lineage.report.step or settings.reasoner)}"
     )
+
+
+def filter_text(shown: TrackFilter) -> str:
+    """Such as "detections at least 5"; empty for a filter that hides nothing."""
+    parts = []
+    for name, value in shown:
+        if name == "region" and value:
+            parts.append("a drawn region")
+        elif name.endswith("tags") and value:
+            parts.append(f"{name.replace('_', ' ')} {', '.join(value)}")
+        elif value:
+            bounds = zip(("at least", "at most"), value, strict=True)
+            parts += [f"{name} {words} {bound:g}" for words, bound in bounds if bound is not None]
+    return "; ".join(parts)
 
 
 def _step(step: Step) -> str:
@@ -80,6 +95,10 @@ def _tracking(survey: Survey) -> Iterator[str]:
         yield f"In {_counted(count, 'movie')}, cells were {text}." if len(ways) > 1 else f"Cells were {text}."
     if any("reasoner" in text for text in ways):
         yield "Parameters that are not named were left at their defaults or estimated from each movie."
+    if common := filter_text(survey.plan.options.shown):
+        yield f"Only tracks that passed a filter were used ({common})."
+    for text, count in Counter(record.own_filter for record in records if record.own_filter).items():
+        yield f"The tracks of {_counted(count, 'movie')} were filtered ({text})."
     if corrected := [record.corrections for record in records if record.corrections]:
         edits = _counted(sum(corrected), "manual edit")
         yield f"The tracks of {_counted(len(corrected), 'movie')} were reviewed, with {edits}."

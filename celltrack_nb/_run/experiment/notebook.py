@@ -27,8 +27,11 @@ def notebook_json(results: Results, title: str) -> str:
 
 def _cells(results: Results, title: str) -> Iterator[tuple[str, str]]:
     plan = results.survey.plan
-    options = plan.options.model_dump(exclude_defaults=True) | {"measures": results.chosen}
+    options = plan.options.model_dump(exclude_defaults=True, exclude={"track_filter"})
+    options["measures"] = results.chosen
     arguments = [*keyword_arguments(plan.settings), *(f"{name}={value!r}" for name, value in options.items())]
+    if shown := plan.options.shown:
+        arguments.append(f"track_filter={shown.python()}")
     rows = pprint.pformat(_layout(results.survey), width=110, sort_dicts=False)
     yield "markdown", "# From the movies to the figures\n\nThis repeats the experiment in a new folder."
     yield "code", "import pandas as pd\n\nimport celltrack_nb as ct"
@@ -52,7 +55,7 @@ def _layout(survey: Survey) -> list[dict[str, Any]]:
     entries = []
     for entry in survey.plan.entries:
         record = survey.records.get(entry.name)
-        if record and (record.corrections or record.has_own_settings):
+        if record and (record.corrections or record.differences):
             entry = entry.changed(path=str(entry.project_in(survey.store.folder)), label="", masks=None)
         entries.append(entry)
     rows = as_layout(entries).drop(columns="movie").to_dict("records")

@@ -15,8 +15,9 @@ from ..._core.errors import InputError
 from ..._core.files import reading, write_text
 from ..._core.steps import choices
 from ..._core.units import SECONDS, symbol
-from ..._project import settings_file
+from ..._project import filter_file, settings_file
 from ...analysis import unit_vector
+from ...review import TrackFilter
 from ..settings import Settings
 from . import FORMAT, PLAN, PROJECTS
 
@@ -105,6 +106,17 @@ class Options(_Model):
     ratios: tuple[tuple[str, str], ...] | None = None
     ring: float | None = Field(None, gt=0)
     background: float | None = None
+    track_filter: dict[str, Any] | None = None
+
+    @field_validator("track_filter", mode="before")
+    @classmethod
+    def _as_table(cls, given: Any) -> Any:
+        shown = filter_file.from_table(given) if isinstance(given, dict) else given
+        return filter_file.as_table(shown) or None if isinstance(shown, TrackFilter) else shown
+
+    @property
+    def shown(self) -> TrackFilter:
+        return filter_file.from_table(self.track_filter or {})
 
     @field_validator("unit_of_time")
     @classmethod

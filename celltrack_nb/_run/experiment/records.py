@@ -24,6 +24,11 @@ from ...analysis import TABLES, Profile
 from . import CACHE
 from .plan import Entry, Plan
 
+_OWN_SETTINGS, _OWN_FILTER = (
+    "tracked with other settings than the experiment's",
+    "filtered in a way of its own",
+)
+
 
 @dataclass(frozen=True)
 class Record:
@@ -39,11 +44,18 @@ class Record:
     methods: str = ""
     corrections: int = 0
     has_own_settings: bool = False
+    own_filter: str = ""
+    """In words, if its project has another than the experiment."""
     channels: list[str] = field(default_factory=list)
     stain: str = ""
     """The tracked channel, if it was measured unasked."""
     profile: dict[str, Any] = field(default_factory=dict)
     """The fields of its `Profile`."""
+
+    @property
+    def differences(self) -> list[str]:
+        """How it was treated unlike the other movies."""
+        return [_OWN_SETTINGS] * self.has_own_settings + [_OWN_FILTER] * bool(self.own_filter)
 
 
 class Records:
@@ -122,12 +134,13 @@ class Records:
         files = [
             *project.glob("*.jsonl"),
             *project.glob("*.toml"),
-            *project.glob("*.json"),
             *project.glob(f"{STATE}/*"),
         ]
         with suppress(FileNotFoundError):  # a commit is under way
             stamp = _stamp(sorted(set(files) - {project / CHECKSUMS}))
-            return digest([stamp, options.for_measuring, options.direction, __version__])
+            return digest(
+                [stamp, options.for_measuring, options.direction, options.track_filter, __version__]
+            )
         return "unknown"
 
 

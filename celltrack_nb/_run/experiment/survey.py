@@ -108,9 +108,9 @@ class Survey:
             for text, states in groups.items()
         }
         named["included despite a warning"] = [e for e in self.used if self.records[e.name].warnings]
-        named["tracked with other settings than the rest"] = [
-            e for e in self.used if self.records[e.name].has_own_settings
-        ]
+        for entry in self.used:
+            for text in self.records[entry.name].differences:
+                named.setdefault(text, []).append(entry)
         return [f"{_some(entries)} {text}." for text, entries in named.items() if entries]
 
     def quality(self) -> pd.DataFrame:
@@ -150,7 +150,7 @@ class Survey:
         if (profile := self.profiles.get(entry.name)) is None:
             return row
         pool, record, facts = Pool([profile]), self.records[entry.name], profile.table("facts").iloc[0]
-        own = ["It was tracked with other settings than the experiment's."] * record.has_own_settings
+        own = [f"It is {text}." for text in record.differences]
         return (
             row
             | dict(facts)

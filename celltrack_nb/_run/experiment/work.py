@@ -11,12 +11,13 @@ from ..._core.lineage import Lineage
 from ..._project import display
 from ..._project.picture import picture
 from ..._project.provenance import Match
+from ...review import TrackFilter
 from ..batch import cause_of, death_notice, done_before
 from ..inputs import is_project
 from ..project import Project, detected_in
 from ..run import Run
 from ..settings import Settings
-from .methods import steps_text
+from .methods import filter_text, steps_text
 from .plan import Entry, Plan
 from .records import Record, Records
 
@@ -82,8 +83,10 @@ def _track(entry: Entry, settings: Settings, place: Path, keep_own: bool) -> Non
 def _measure(records: Records, entry: Entry, record: Record) -> None:
     project, options = Project.open(entry.project_in(records.folder)), records.plan.options
     lineage, provenance = project.lineage, detected_in(project).provenance
-    measured = _with_features(lineage, options.for_measuring)
-    profile = analysis.Profile.of(measured, options.direction)
+    measured, own = _with_features(lineage, options.for_measuring), project.track_filter
+    own = TrackFilter() if own == options.shown else own
+    shown = options.shown.apply(own.apply(measured))
+    profile = analysis.Profile.of(shown, options.direction)
     is_ours = entry.kind in ("movie", "table")
     movie = lineage.detections.movie
     channels = [name.removesuffix("_ring_ratio") for name in profile.features if name.endswith("_ring_ratio")]
@@ -95,15 +98,14 @@ def _measure(records: Records, entry: Entry, record: Record) -> None:
         corrections=len(project.review.corrections) if project.is_corrected else 0,
         has_own_settings=is_ours
         and provenance.match_of_settings(entry.settings(records.plan.settings)) < Match.RESULT,
+        own_filter=filter_text(own),
         channels=channels,
         stain=channels[movie.channel]
         if movie and len(channels) == movie.n_channels and not options.channels
         else "",
         profile={name: getattr(profile, name) for name in ("length_unit", "time_unit", "ndim", "features")},
     )
-    records.write(
-        entry, record, profile, picture(lineage, _THUMBNAIL)[0] if movie or len(lineage.table) else b""
-    )
+    records.write(entry, record, profile, picture(shown, _THUMBNAIL)[0] if movie or len(shown.table) else b"")
 
 
 def _with_features(lineage: Lineage, options: dict[str, Any]) -> Lineage:
