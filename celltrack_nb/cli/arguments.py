@@ -40,7 +40,7 @@ def parser() -> ArgumentParser:
         return commands.add_parser(name, help=purpose, description=description, allow_abbrev=False)
 
     app = command("app", "open the dashboard, and print its address")
-    app.add_argument("path", nargs="?", metavar="PATH", help="a movie, table, project or folder to open")
+    app.add_argument("path", nargs="?", metavar="PATH", help="a movie, table, project, experiment or folder")
     _server_options(app)
     app.add_argument(
         "--host", default="127.0.0.1", help="the address to listen on (default: this machine only)"

@@ -10,6 +10,7 @@ import pandas as pd
 import celltrack_nb as ct
 
 from .._core.errors import InputError
+from .._run.experiment.plan import named_channels
 
 
 def run(options: Namespace, tracking: dict[str, Any]) -> int:
@@ -60,11 +61,7 @@ def _analysis(options: Namespace) -> dict[str, Any]:
     with suppress(TypeError, ValueError):
         given["direction"] = float(options.direction)
     if options.reporter:
-        named = [(name, channel or name) for name, _, channel in (r.partition("=") for r in options.reporter)]
-        given["channels"] = {
-            f"ch{name}" if name.isdecimal() else name: int(channel) if channel.isdecimal() else channel
-            for name, channel in named
-        }
+        given["channels"] = named_channels(options.reporter)
     return {name: value for name, value in given.items() if value is not None}
 
 

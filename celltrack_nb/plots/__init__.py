@@ -32,7 +32,7 @@ _HOMES = {
     "tracks": "_paths",
     "turning": "_motion",
 }
-_FOR_LAYERS_ABOVE = {"PaperFigure": "_paper", "kin": "_cell", "p_text": "_superplot"}
+_FOR_LAYERS_ABOVE = {"KIN": "_cell", "kin": "_cell", "p_text": "_superplot"}
 __all__ = list(_HOMES)
 __getattr__ = lazy_attributes(__name__, _HOMES | _FOR_LAYERS_ABOVE)
 

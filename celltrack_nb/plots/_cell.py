@@ -11,7 +11,7 @@ from .._core.lineage import Lineage, roots
 from ._series import add_legend
 from .style import INK, PALETTE, add_hover, data_source, labelled, new_figure, timed
 
-_KIN = {"ancestors": PALETTE[6], "this cell": PALETTE[0], "descendants": PALETTE[1]}
+KIN = {"ancestors": PALETTE[6], "this cell": PALETTE[0], "descendants": PALETTE[1]}
 
 
 def kin(lineage: Lineage, cell: int) -> np.ndarray:
@@ -44,13 +44,13 @@ def cell_trace(lineage: Lineage, cell: int, feature: str = "area") -> figure:
     is_linked = (cells["before"] >= 0) & (relation != "")
     births = data_source(steps[is_linked & ~cells["continues"]])
     plot.segment(*steps, source=births, color=INK, line_dash="dotted")
-    for name, colour in _KIN.items():
+    for name, colour in KIN.items():
         if (relation == name).any():
             source = data_source(steps[is_linked & cells["continues"] & (relation == name)])
             add_legend(plot, name, "", plot.segment(*steps, source=source, color=colour, line_width=2))
     if plot.legend:
         plot.legend[0].orientation = "horizontal"
-    shown = cells[["id", "frame", "track", "time", "value"]].assign(colour=pd.Series(relation).map(_KIN))
+    shown = cells[["id", "frame", "track", "time", "value"]].assign(colour=pd.Series(relation).map(KIN))
     source = data_source(shown[relation != ""], "cells")
     dots = plot.scatter(
         "time",

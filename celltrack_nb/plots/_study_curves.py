@@ -64,8 +64,8 @@ def heat_map(study: Any, feature: str = "intensity", *, align: str = "birth") ->
     """A row for each track, coloured by a feature over time, with a panel for each condition.
 
     `study` is as in `analysis.compare`, or a lineage, or a list of them. `align` puts time 0 at each cell's
-    "birth" or "division", or at the start of the "movie". Rows are sorted by length. The `table` of this
-    Matplotlib figure counts each condition's tracks and those that are drawn.
+    "birth" or "division", or at the start of the "movie". Rows are sorted by start and end. The `table` of
+    this Matplotlib figure counts each condition's tracks and those that are drawn.
     """
     grouped = Replicates(study if isinstance(study, Mapping) else {"": study})
     check_trace(grouped, feature, align, [])
@@ -95,7 +95,7 @@ def heat_map(study: Any, feature: str = "intensity", *, align: str = "birth") ->
             label = labelled(described(feature).label, grouped.unit(feature))
             figure.colorbar(image, ax=list(grid[: len(panels)]), label=label, extend="both")
             share = f"{total:,}" if drawn == total else f"{drawn:,} of {total:,}"
-            figure.caption(f"{share} tracks, sorted by length. White: the cell was not seen.")
+            figure.caption(f"{share} tracks, sorted by start and end. White: the cell was not seen.")
         else:
             figure.caption("No track has such values.")
     return figure
@@ -121,7 +121,7 @@ def _raster(cells: pd.DataFrame) -> tuple[np.ndarray, tuple[float, float, float,
     # A quarter step, so that a movie at twice the rate has no time on the border of two columns.
     cells = cells.assign(column=np.floor(cells["time"] / step + 0.25).astype(int))
     spans = cells.groupby("trace")["time"].agg(["min", "max"])
-    order = (spans["max"] - spans["min"]).sort_values(ascending=False, kind="stable").index
+    order = spans.sort_values(["min", "max"], ascending=[True, False]).index
     first, last = cells["column"].min(), cells["column"].max()
     pixels = cells.pivot_table("value", "trace", "column").reindex(
         index=order, columns=range(first, last + 1)

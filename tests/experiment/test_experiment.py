@@ -82,7 +82,7 @@ def test_one_bad_movie_stops_no_other_and_the_rest_give_what_their_lineages_give
     for measure in ("speed", "ERK_mean", "cell_length", "diffusion"):
         pd.testing.assert_frame_equal(experiment.compare(measure), ct.analysis.compare(study, measure))
     speed = experiment.compare("speed")
-    assert speed["high"][0] < 0 and "drug_day4 is not included, as failed." in speed.attrs["warnings"]
+    assert speed["high"][0] < 0 and "drug_day4 is not included, having failed." in speed.attrs["warnings"]
 
 
 def test_the_export_holds_tidy_tables_figures_a_report_and_methods(finished):

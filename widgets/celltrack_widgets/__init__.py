@@ -5,6 +5,7 @@ from celltrack_nb._core.lazy import lazy_attributes
 _HOMES = {
     "Compare": "pages.compare",
     "Detect": "panels.detect",
+    "Experiment": "pages.experiment.page",
     "Form": "parts.form",
     "Link": "panels.link",
     "Opener": "panels.open",

@@ -24,9 +24,9 @@ def app(
 ) -> None:
     """Serve the dashboards until interrupted, and print their address.
 
-    `path` is a movie, table or project to open, or a folder to browse. The pages browse only that folder,
-    or else the current one, or else the one that holds `path`. Without a `port` a free one is taken, and
-    without a `token` a random one.
+    `path` is a movie, table, project or experiment to open, or a folder to browse. The pages browse only
+    that folder, or else the current one, or else the one that holds `path`. Without a `port` a free one is
+    taken, and without a `token` a random one.
     """
     from .server.dashboards import serve
 
@@ -66,7 +66,7 @@ def _places(path: str | os.PathLike[str] | None) -> tuple[Path, str, Path]:
     target = Path(path).expanduser().resolve()
     if not target.exists():
         raise InputError(f"There is no file or folder {path}. Check the path, or leave it out for the demo.")
-    if target.is_dir() and not is_bundle(target):
+    if target.is_dir() and not (is_bundle(target) or (target / "experiment.toml").is_file()):
         return (target, ".", here) if _holds_one_input(target) else (target, "", target)
     root = here if target.is_relative_to(here) else target.parent
     return root, target.relative_to(root).as_posix(), here

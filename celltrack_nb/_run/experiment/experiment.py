@@ -48,7 +48,7 @@ class Experiment:
         self.folder = Path(os.path.abspath(os.path.expanduser(folder)))
         self.notes: tuple[str, ...] = ()
         """What the last change assumed or did not use, in plain words."""
-        self._check_path: Callable[[str], object] = os.fspath
+        self._check_path: Callable[[str], object] = os.fspath  # a page refuses what lies outside its folder
         if plan.is_experiment(self.folder):
             plan.read(self.folder)
         elif self.folder.exists() and (self.folder.is_file() or set(os.listdir(self.folder)) - LITTER):
@@ -119,7 +119,13 @@ class Experiment:
         """
         home = Path(layout_file).expanduser().absolute().parent if is_path(layout_file) else Path.cwd()
         folders = [home, *[Path(movies or "").expanduser().absolute()] * (movies is not None)]
-        self._change(lambda old: _with_guesses(*layout.applied(old, layout_file, folders)))
+
+        def find(name: str) -> str | None:
+            if path := layout.on_disk(name, folders):
+                self._check_path(path)
+            return path
+
+        self._change(lambda old: _with_guesses(*layout.applied(old, layout_file, find)))
 
     def assign(
         self, movies: Sequence[str] | str, *, condition: str | None = None, replicate: str | int | None = None
@@ -138,12 +144,16 @@ class Experiment:
             lambda old: (old.with_entries([old.entry(movie).changed(left_out=(reason or "").strip())]), ())
         )
 
-    def remove(self, movie: str) -> None:
-        """Drop a movie that was added by mistake. Its file and its project stay on disk."""
+    def remove(self, movies: Sequence[str] | str) -> None:
+        """Drop movies that were added by mistake. Their files and projects stay on disk."""
+        names = [movies] if isinstance(movies, str) else movies
 
         def change(old: Plan) -> tuple[Plan, list[str]]:
-            Records(self.folder, old).forget(old.entry(movie))
-            return _with_guesses(old._replace(entries=tuple(e for e in old.entries if e.name != movie)), [])
+            for entry in list(map(old.entry, names)):
+                Records(self.folder, old).forget(entry)
+            return _with_guesses(
+                old._replace(entries=tuple(e for e in old.entries if e.name not in names)), []
+            )
 
         self._change(change)
 
@@ -245,14 +255,15 @@ class Experiment:
         return table
 
     def figure(
-        self, of: str = "speed", kind: str | None = None, *, align: str = "movie", **options: Any
+        self, of: str = "speed", kind: str | None = None, *, align: str | None = None, **options: Any
     ) -> Any:
         """A figure for print, which `plots.save` writes as SVG, PNG or PDF.
 
         Args:
             of: A measure, a feature, "growth", "msd" or "survival".
             kind: "superplot", "bands" or "heat_map", as in `plots`; if not given, the first that suits.
-            align: For a feature over time: "movie", "birth" or "division".
+            align: For a feature over time: "movie", "birth" or "division"; if not given, a heat map
+                of dividing cells is aligned to birth.
             options: For a SuperPlot, as in `compare`.
         """
         return self._results().figure(of, kind, align, **options)

@@ -52,7 +52,7 @@ def write_workbook(results: Results, path: Path) -> list[str]:
             {
                 "methods and warnings": [
                     *re.split(r"(?<=\.) (?=[A-Z])", results.methods),
-                    *survey.warnings,
+                    *results.warnings,
                     *notes,
                 ]
             }

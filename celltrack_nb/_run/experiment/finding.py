@@ -46,7 +46,7 @@ def _walk(folder: Path, settings: Settings, notes: list[str]) -> Iterator[str]:
         (one for one in folder.iterdir() if one.name[0] not in ".~"), key=lambda one: natural_key(one.name)
     )
     files = [one for one in held if one.suffix.lower() in io.SUFFIXES and not one.is_dir()]
-    tables = [str(one) for one in files if one.suffix.lower() not in io.MODULES and _holds_cells(one)]
+    tables = [str(one) for one in files if one.suffix.lower() not in io.MODULES and holds_cells(one)]
     inner = [one for one in held if one.is_dir() and not (one.name in _OUR_FOLDERS or is_experiment(one))]
     inner = [
         one for one in inner if not (one.is_symlink() and folder.resolve().is_relative_to(one.resolve()))
@@ -67,7 +67,7 @@ def _walk(folder: Path, settings: Settings, notes: list[str]) -> Iterator[str]:
             yield from _walk(one, settings, notes)
 
 
-def _holds_cells(table: Path) -> bool:
+def holds_cells(table: Path) -> bool:
     """Not a layout, a log or an instrument's XML."""
     with suppress(InputError):
         return io.kind_of(table) == "tracks" or io.has_positions(table)

@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -21,20 +21,23 @@ from ..sources import Source
 from .finding import new_entries, sources_in
 from .plan import OWN_READING, Entry, Plan
 
+Finder = Callable[[str], str | None]
+"""The path of a file that a layout names, if it is on disk."""
+
 _MOST_PROBLEMS = 8
 
 
-def applied(plan: Plan, source: PathLike | pd.DataFrame, folders: Sequence[Path]) -> tuple[Plan, list[str]]:
-    """The plan with all of the layout, whose files lie in the `folders`, or an error naming its rows."""
+def applied(plan: Plan, source: PathLike | pd.DataFrame, find: Finder) -> tuple[Plan, list[str]]:
+    """The plan with all of the layout, or an error naming its rows."""
     name, rows, notes = io.read_layout(source)
     problems, claimed = [], dict[str, int]()
     listings: dict[str, list[Source]] = {}
     for row in counted(rows, "Reading the layout"):
         try:
-            entries = _entries_of(row, plan, folders, listings)
+            entries = _entries_of(row, plan, find, listings)
             if twice := [entry.name for entry in entries if entry.name in claimed]:
                 raise InputError(f"it repeats row {claimed[twice[0]]}, as both name {twice[0]}; remove one.")
-            changes = _changes(row, folders) | {"row": f"row {row.number} of {name}"}
+            changes = _changes(row, find) | {"row": f"row {row.number} of {name}"}
             plan = plan.with_entries([entry.changed(**changes) for entry in entries])
             claimed |= dict.fromkeys((entry.name for entry in entries), row.number)
         except InputError as error:
@@ -48,7 +51,7 @@ def applied(plan: Plan, source: PathLike | pd.DataFrame, folders: Sequence[Path]
     return plan, notes
 
 
-def _changes(row: io.LayoutRow, folders: Sequence[Path]) -> dict[str, Any]:
+def _changes(row: io.LayoutRow, find: Finder) -> dict[str, Any]:
     changes = {name: value or None if name.endswith("unit") else value for name, value in row.reading.items()}
     changes |= {"condition": row.condition, "guessed": () if row.replicate else ("replicate",)}
     if row.replicate:
@@ -56,21 +59,21 @@ def _changes(row: io.LayoutRow, folders: Sequence[Path]) -> dict[str, Any]:
     if row.left_out is not None:
         changes["left_out"] = row.left_out
     if row.masks:
-        if not (masks := _on_disk(row.masks, folders)):
+        if not (masks := find(row.masks)):
             raise InputError(f"there are no masks '{row.masks}'.")
         changes["masks"] = masks
     return changes
 
 
 def _entries_of(
-    row: io.LayoutRow, plan: Plan, folders: Sequence[Path], listings: dict[str, list[Source]]
+    row: io.LayoutRow, plan: Plan, find: Finder, listings: dict[str, list[Source]]
 ) -> list[Entry]:
     """A row names a file, one of the experiment's movies, or the well of some of them."""
     if not (file := row.file or row.masks):
         if not (found := [entry for entry in plan.entries if _holds(entry.name, row.position)]):
             raise InputError(f"no movie is of the well '{row.position}'; add the movies first.")
         return found
-    if path := _on_disk(file, folders):
+    if path := find(file):
         if path not in listings:
             listings[path] = sources_in(path, plan.settings, [])
         return new_entries(_at_position(listings[path], row), plan.entries)
@@ -114,7 +117,7 @@ def _endings(entry: Entry, parts: int) -> list[tuple[str, ...]]:
     return [tuple(map(_plain, own.parts[-parts:])) for own in (path, path.with_suffix(""))]
 
 
-def _on_disk(name: str, folders: Sequence[Path]) -> str | None:
+def on_disk(name: str, folders: Sequence[Path]) -> str | None:
     """The path, also as typed on Windows: with backslashes, in any letter case, or without its suffix."""
     for folder in folders:
         exact = os.path.abspath(folder / os.path.expanduser(name))

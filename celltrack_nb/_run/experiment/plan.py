@@ -137,6 +137,17 @@ class Options(_Model):
         return self.model_dump(include={"channels", "ratios", "ring", "background"})
 
 
+def named_channels(texts: list[str]) -> dict[str, int | str]:
+    """From what a user types: "ERK=1" names a channel, and "GFP" or "1" only chooses one."""
+    pairs = [[part.strip() for part in text.split("=", 1)] for text in texts if text.strip()]
+    return {
+        f"ch{pair[0]}" if pair[0].isdecimal() else pair[0]: int(pair[-1])
+        if pair[-1].isdecimal()
+        else pair[-1]
+        for pair in pairs
+    }
+
+
 class Plan(NamedTuple):
     entries: tuple[Entry, ...]
     settings: Settings

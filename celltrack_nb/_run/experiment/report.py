@@ -21,7 +21,7 @@ _STYLE = """
 def report_html(results: Results, title: str, figures: dict[str, bytes]) -> str:
     """`figures` are SVG files by name."""
     survey, comparisons = results.survey, results.comparisons
-    notes = dict.fromkeys([*survey.warnings, *filter(None, comparisons["note"])])
+    notes = results.warnings
     effects = [
         (
             row.measure,

@@ -52,12 +52,15 @@ class Results:
             for name in given:
                 self.study.check(name)
             return list(given)
-        divides = self.study.setups["divisions"].sum() > 0
         return [
             name
-            for name in (*_USUAL, *_OF_DIVIDING_CELLS * bool(divides), *self._ratios)
+            for name in (*_USUAL, *_OF_DIVIDING_CELLS * self._divides, *self._ratios)
             if name in self.measures
         ]
+
+    @property
+    def _divides(self) -> bool:
+        return bool(self.study.setups["divisions"].any())
 
     @property
     def _ratios(self) -> list[str]:
@@ -72,32 +75,47 @@ class Results:
         return table
 
     @cached_property
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            name: self.compare(
+                name, self.replicates if name in self.replicates else None, ratio=self.has_ratio(name)
+            )
+            for name in self.chosen
+        }
+
+    @cached_property
     def comparisons(self) -> pd.DataFrame:
         """Of the chosen measures only: among dozens of p-values, some would be small by chance."""
-        tables = []
-        for name in self.chosen:
-            each = self.replicates if name in self.replicates else None
-            # A measure that may be negative, such as directedness, has no ratio.
-            ratio = self.has_ratio(name)
-            table = self.compare(name, each, ratio=ratio)
-            described = {"measure": name, "unit": self.study.unit(name), "control": table.attrs["control"]}
-            tables.append(table.assign(**described, kind="ratio" if ratio else "difference"))
+        tables = [
+            table.assign(measure=name, unit=self.study.unit(name), control=table.attrs["control"]).assign(
+                kind="ratio" if self.has_ratio(name) else "difference"
+            )
+            for name, table in self._tables.items()
+        ]
         columns = ["measure", "unit", "condition", "control", "kind", *_EFFECT, "test", "note"]
         return pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
 
     def has_ratio(self, name: str) -> bool:
+        """A measure that may be negative, such as directedness, keeps its difference."""
         return (
             self.survey.plan.options.ratio
             and name in self.replicates
             and not (self.replicates[name] <= 0).any()
         )
 
+    @property
+    def warnings(self) -> list[str]:
+        """Of the movies, and of the comparisons in the report."""
+        notes = [note for table in self._tables.values() for note in table.attrs["warnings"]]
+        return list(dict.fromkeys([*self.survey.warnings, *notes]))
+
     @cached_property
     def methods(self) -> str:
         return methods_text(self.survey, self.comparisons, self.chosen)
 
-    def figure(self, of: str, kind: str | None, align: str, **changes: Any) -> Any:
+    def figure(self, of: str, kind: str | None, align: str | None = None, **changes: Any) -> Any:
         kind = kind or ("bands" if of in CURVES else "superplot")
+        align = align or ("birth" if kind == "heat_map" and self._divides else "movie")
         if kind == "superplot":
             figure = plots.superplot(self.survey.study, of, **self.survey.comparison | changes)
         elif kind in ("bands", "heat_map"):
@@ -108,13 +126,11 @@ class Results:
 
     def figures(self) -> Iterator[tuple[str, Any]]:
         """Those of the report, each with a name for its files."""
-        divides = "cycle_time" in self.replicates
         features = [name for name in self.chosen if name in self.study.features]
         wanted = [(name, "superplot") for name in self.chosen]
-        wanted += [(name, "bands") for name in ("msd", "growth", *["survival"] * divides, *features)]
+        wanted += [(name, "bands") for name in ("msd", "growth", *["survival"] * self._divides, *features)]
         for name, kind in counted([*wanted, *((name, "heat_map") for name in features)], "Drawing"):
-            align = "birth" if divides and kind == "heat_map" else "movie"
-            figure = self.figure(name, kind, align, ratio=self.has_ratio(name))
+            figure = self.figure(name, kind, ratio=self.has_ratio(name))
             yield f"{name}_{kind}".removesuffix("_superplot"), figure
 
     def parts(self, level: str) -> Iterator[pd.DataFrame]:

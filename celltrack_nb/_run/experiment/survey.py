@@ -99,9 +99,9 @@ class Survey:
     def warnings(self) -> list[str]:
         """What a reader of any result must know of the movies behind it."""
         groups = {
-            "not included, as not yet tracked with the present settings": ("waiting", "changed"),
-            "not included, as failed": ("failed",),
-            "not included, as in other units than the rest": ("other units",),
+            "not included until tracked with the present settings": ("waiting", "changed"),
+            "not included, having failed": ("failed",),
+            "not included, being in other units than the rest": ("other units",),
         }
         named = {
             text: [e for e in self.plan.entries if self.status[e.name] in states]

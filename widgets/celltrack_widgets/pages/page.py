@@ -8,7 +8,7 @@ import ipywidgets as w
 from ..parts.base import Text
 from ..parts.status import in_voila
 
-_PAGES = ("track", "compare", "playground")
+_PAGES = ("track", "experiment", "compare", "playground")
 
 
 class TopBar(w.HBox):

@@ -10,9 +10,10 @@ import pandas as pd
 import celltrack_nb as ct
 from celltrack_nb import Lineage
 
-from ..parts.base import Text, capitalised, on_choice, reveal, row
+from ..parts.base import Text, capitalised, column, on_choice, reveal, row
 from ..parts.plot import Drawing, Plot, drawing
 from ..parts.status import Status
+from .cell import CellTrace
 from .exports import MEASUREMENTS
 
 _FEW_FAMILIES = 20
@@ -28,15 +29,20 @@ class Charts(w.VBox):
         self._selected: int | None = None
         self._drawn: tuple[Any, ...] = ()
         self._marked: int | None = None
-        self.tabs = w.ToggleButtons(options=[_TREE, _FATES, _MEASURES, _CODE], _dom_classes=["ct-tabs"])
+        self.tabs = w.ToggleButtons(
+            options=[_TREE, _FATES, CellTrace.TITLE, _MEASURES, _CODE], _dom_classes=["ct-tabs"]
+        )
         self.plot, self.code = Plot(), Text(style="ct-code ct-grow ct-scroll")
         self.families, self.colour, self.measure = _menu("Show"), _menu("Colour"), _menu("Plot")
         self.fate = _menu("Colour", ["clone", "fate", "descendants", "divisions", "x", "y"])
         self._menus = {_TREE: [self.families, self.colour], _FATES: [self.fate], _MEASURES: [self.measure]}
         menus = [menu for group in self._menus.values() for menu in group]
+        self.cell = CellTrace(status, picked)
+        self._figure_box = column(self.plot, style="ct-grow")  # a scripted widget cannot be hidden itself
         self._bar = row(*menus, style="ct-wrap")
         super().__init__(
-            [self.tabs, self._bar, self.plot, self.code], _dom_classes=["ct-column", "ct-card", "ct-grow"]
+            [self.tabs, self._bar, self._figure_box, self.cell, self.code],
+            _dom_classes=["ct-column", "ct-card", "ct-grow"],
         )
         for control in (self.tabs, *menus):
             on_choice(control, status.guard(self._draw))
@@ -68,12 +74,15 @@ class Charts(w.VBox):
             for menu in menus:
                 reveal(menu, name == tab)
         for part, visible in (
-            (self._bar, tab != _CODE),
-            (self.plot, tab != _CODE),
+            (self._bar, tab in self._menus),
+            (self._figure_box, tab in self._menus),
+            (self.cell, tab == CellTrace.TITLE),
             (self.code, tab == _CODE),
         ):
             reveal(part, visible)
-        if lineage is None or tab == _CODE:
+        if lineage and tab == CellTrace.TITLE:
+            self.cell.show(lineage, self._selected)
+        if lineage is None or tab not in self._menus:
             return
         name, options = self._figure(lineage)
         if (lineage, name, options) != self._drawn:

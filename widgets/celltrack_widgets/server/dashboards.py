@@ -37,8 +37,10 @@ class _OwnPython(KernelSpecManager):
 
 
 class _Dashboards(Voila):
+    first_page = "track"
+
     def init_handlers(self) -> list[Any]:
-        home = "/", RedirectHandler, {"url": "/voila/render/track.ipynb", "permanent": False}
+        home = "/", RedirectHandler, {"url": f"/voila/render/{self.first_page}.ipynb", "permanent": False}
         return [home, *super().init_handlers()]
 
 
@@ -82,6 +84,8 @@ def serve(pages: Path, root: Path, *, host: str, port: int | None, token: str | 
         log_level=logging.ERROR,
         config_file_paths=[],  # a voila.py among the user's data must not be run
     )
+    if (root / os.environ.get("CELLTRACK_OPEN", "") / "experiment.toml").is_file():
+        server.first_page = "experiment"
     server.initialize([])
 
     cleanup = ExitStack()
