@@ -162,6 +162,11 @@ def test_a_faulty_row_is_named_and_nothing_changes(experiment, text, cause):
     assert assigned(experiment) == before
 
 
+def test_a_row_of_units_under_the_header(experiment):
+    read(experiment, "file,condition,interval\n,,[min]\na.tif,x,5\n")
+    assert experiment.layout[["interval", "time_unit"]].to_numpy().tolist() == [[5, "min"]]
+
+
 def test_units_that_can_be_converted_get_a_note_with_their_row(experiment):
     read(experiment, "file,condition,interval\na.tif,x,5 min\nb.tif,y,300 s\nc.tif,y,5 min\n")
     assert "Row 3 of layout.csv: its times are in s" in experiment.notes[0]

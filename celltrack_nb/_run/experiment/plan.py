@@ -77,6 +77,12 @@ class Entry(_Model):
             raise ValueError("It must do as a folder's name")
         return name
 
+    @field_validator("condition", "replicate", "left_out")
+    @classmethod
+    def _on_one_line(cls, text: str) -> str:
+        """Control characters would spoil an SVG."""
+        return " ".join(re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f]", "", text).split())
+
     @property
     def title(self) -> str:
         return f"{self.name} ({self.row})" if self.row else self.name

@@ -20,6 +20,7 @@ from . import column_names
 from .csv import restored
 from .encodings import as_utf8
 from .excel import workbook_sheets
+from .numbers import is_none
 
 _MOST_BYTES, _MOST_ROWS, _ROWS_SEARCHED = 2**26, 100_000, 200
 # For each role, the keys of the headers that can fill it, best first.
@@ -80,6 +81,9 @@ def read_layout(source: PathLike | pd.DataFrame) -> tuple[str, list[LayoutRow], 
             f"{name} is no layout: it needs a column 'file' or 'well', and a column 'condition'."
         )
     headers = rows[start][1]
+    if rows[start + 1 :] and (units := _units_in(rows[start + 1][1])):
+        start += 1
+        headers = [f"{header} ({units[at]})" if at in units else header for at, header in enumerate(headers)]
     columns, factors = _columns(headers, name)
     body = _body(rows[start + 1 :], headers, name, notes)
     conditions = _conditions(body, headers, columns["condition"], factors, notes)
@@ -133,6 +137,12 @@ def _keys(headers: list[str]) -> list[str]:
 def _is_header(cells: list[str]) -> bool:
     roles = {role for role, keys in _ROLES.items() if set(keys.split()) & set(_keys(cells))}
     return "condition" in roles and bool(roles & {"file", "position", "masks"})
+
+
+def _units_in(cells: list[str]) -> dict[int, str]:
+    """By column, if this is a row of units under the header."""
+    filled = {at: cell.strip("()[] ") for at, cell in enumerate(cells) if not is_none(cell)}
+    return filled if all(column_names.is_unit(unit.partition("/")[0]) for unit in filled.values()) else {}
 
 
 def _columns(headers: list[str], name: str) -> tuple[dict[str, int], list[int]]:
@@ -198,7 +208,7 @@ def _row(number: int, own: dict[str, str], headers: dict[str, str]) -> LayoutRow
     if left_out is not None:
         reason = own.get("reason") or "left out in the layout"
         left_out = "" if left_out.lower() in _NO else reason if left_out.lower() in _YES else left_out
-    reading = dict(_reading(own, headers))
+    reading = dict(_reading({role: text for role, text in own.items() if not is_none(text)}, headers))
     return LayoutRow(
         number, file, position, masks, own["condition"], own.get("replicate", ""), left_out, reading
     )
