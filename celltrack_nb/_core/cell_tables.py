@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ Data = Lineage | Sequence[Lineage] | Mapping[str, Lineage | Sequence[Lineage]]
 
 # How long a movie may last in each unit before its axes are easier to read in a larger one.
 _LONGEST = {"µs": 10_000, "ms": 10_000, "s": 600, "min": 3000}
+# Most measurements start from this table, and a lineage cannot change.
+_LIVES: WeakKeyDictionary[Lineage, pd.DataFrame] = WeakKeyDictionary()
 
 
 def need_lineage(given: object) -> None:
@@ -47,13 +50,15 @@ def cell_table(lineage: Lineage) -> pd.DataFrame:
     `time` counts from frame 0, `before` is the previous detection's row in this table or -1, and
     `continues` says that it is the same cell's and not the mother's.
     """
-    cells = lineage.table[["id", "frame", "track", "lineage"]]
-    cells[lineage.detections.axes] = lineage.detections.positions[lineage.kept]
-    previous = lineage.previous[lineage.kept]
-    return cells.assign(
-        time=lineage.calibration.times(cells["frame"]),
-        before=np.where(previous >= 0, np.cumsum(lineage.kept)[previous] - 1, -1),
-        continues=lineage.continues[lineage.kept],
+    table, previous = lineage.table, lineage.previous[lineage.kept]
+    return pd.DataFrame(
+        {name: table[name].to_numpy() for name in ("id", "frame", "track", "lineage")}
+        | dict(zip(lineage.detections.axes, lineage.detections.positions[lineage.kept].T, strict=True))
+        | {
+            "time": lineage.calibration.times(table["frame"]),
+            "before": np.where(previous >= 0, np.cumsum(lineage.kept)[previous] - 1, -1),
+            "continues": lineage.continues[lineage.kept],
+        }
     )
 
 
@@ -61,7 +66,7 @@ def measured_cells(lineage: Lineage, *, with_stage: bool = False) -> pd.DataFram
     """`cell_table` without the rows that `fill_gaps` made up, which are no evidence of anything, and
     without the stage's motion if the drift filter has registered it."""
     cells, real = cell_table(lineage), ~is_interpolated(lineage.table)
-    if not with_stage:
+    if not with_stage and "drift_x" in lineage.detections.features:
         cells[lineage.detections.axes] -= stage_drift(lineage)
     if real.all():
         return cells
@@ -110,6 +115,12 @@ def life_table(lineage: Lineage) -> pd.DataFrame:
     `origin` is "division", "bud", "mother" for a cell that goes on after budding, or "unseen". `died` says
     that the track ends in a death.
     """
+    if lineage not in _LIVES:
+        _LIVES[lineage] = _life_table(lineage)
+    return _LIVES[lineage].copy(deep=False)
+
+
+def _life_table(lineage: Lineage) -> pd.DataFrame:
     tracks = lineage.tracks
     mother, first = mothers(tracks), tracks["first_frame"].to_numpy()
     division = np.full(len(tracks), np.iinfo(int).max)

@@ -35,6 +35,7 @@ _HOMES = {
 _FOR_LAYERS_ABOVE = {
     "ALIGNMENTS": "_traces",
     "correlation_of": "_sisters",
+    "measurements": "_measure",
     "median_cycle": "_cycles",
     **dict.fromkeys(("FATES", "cells_in", "clones", "fates_of", "frames_between"), "_fates"),
     **dict.fromkeys(("CURVES", "banded", "check_trace", "trace_of"), "_bands"),

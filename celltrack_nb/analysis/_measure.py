@@ -48,6 +48,21 @@ def measure(
         ring: The ring's width in the unit of length; 0.3 of a typical cell's radius if not given.
         background: A level to subtract in place of the estimate, where cells fill the whole field.
     """
+    table, notes = measurements(lineage, channels, ratios, ring, background)
+    cells = lineage.detections
+    columns = {name: values.to_numpy() for name, values in table.reindex(cells.ids).items()}
+    measured = lineage.on(cells.with_table(cells.table.assign(**columns)))
+    return measured.with_report(replace(lineage.report, notes=(*lineage.report.notes, *notes)))
+
+
+def measurements(
+    lineage: Lineage,
+    channels: Channels | None = None,
+    ratios: Sequence[tuple[str, str]] | None = None,
+    ring: float | None = None,
+    background: float | None = None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """The features of `measure` by id, and its notes."""
     need_lineage(lineage)
     cells = lineage.detections
     if cells.masks is None:
@@ -63,16 +78,11 @@ def measure(
         table[f"{name}_ring_ratio"] = _ratio(table[f"{name}_ring"], table[f"{name}_core"])
     for above, below in pairs:
         table[f"{above}_over_{below}"] = _ratio(table[f"{above}_mean"], table[f"{below}_mean"])
-    measured = lineage.on(
-        cells.with_table(cells.table.assign(**table.reindex(cells.ids).set_axis(cells.table.index)))
-    )
-    if not crowded or background is not None:
-        return measured
     note = (
         f"Cells fill {crowded} of the frames, so the reporters' background may be too high there, or "
         "unknown. Give the level of an empty field as the background."
     )
-    return measured.with_report(replace(lineage.report, notes=(*lineage.report.notes, note)))
+    return table, [note] if crowded and background is None else []
 
 
 def _named(movie: Movie | None, channels: Channels | None) -> dict[str, int]:

@@ -68,6 +68,10 @@ def _msd(study: Study, max_lag: int, min_length: int, per_track: bool) -> pd.Dat
     return study.pooled(table, _ensemble)
 
 
+def msd_of(lineage: Lineage, max_lag: int) -> pd.DataFrame:
+    return _ensemble(_track_curves(lineage, max_lag, min_length=2))
+
+
 def _track_curves(lineage: Lineage, max_lag: int, min_length: int) -> pd.DataFrame:
     cells = measured_cells(lineage).sort_values(["track", "frame"])
     cells = cells[cells.groupby("track")["id"].transform("size") >= min_length]

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._core.cell_tables import frame_range, is_interpolated, measured_cells, plain_unit
+from .._core.detections import LINEAGE_COLUMNS, MARK_COLUMNS
 from .._core.lineage import Lineage
 from .._core.units import feature_powers
 from ._cycles import cycles_of
 from ._motion import Direction, motion_of
-from ._msd import msd
+from ._msd import msd_of
 from ._population import growth_of
 from ._sizes import cell_growth_of
 from ._study import unit_factor
@@ -38,7 +39,17 @@ _OUR_NAMES = {
     *("detections", "straightness", "turning", "directedness", "forward_index", "generation", "censored"),
     *("outcome", "origin", "buds_before", "exponent", "growth", "survival"),
 }
-_BOOKKEEPING = ("label", "interpolated", "drift_z", "drift_y", "drift_x")
+_BOOKKEEPING = (
+    "id",
+    "frame",
+    *"zyx",
+    "input_track",
+    "label",
+    "interpolated",
+    "drift_z",
+    "drift_y",
+    "drift_x",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +64,19 @@ class Profile:
     """The numeric features, each with its power of length."""
 
     @classmethod
-    def of(cls, lineage: Lineage, direction: Direction | None = None) -> "Profile":
-        features = _features(lineage)
-        powers = feature_powers(lineage.detections.table)
+    def of(
+        cls, lineage: Lineage, direction: Direction | None = None, more: pd.DataFrame | None = None
+    ) -> "Profile":
+        """`more` holds further features by id."""
+        table = lineage.table.drop(columns=[*LINEAGE_COLUMNS, *MARK_COLUMNS], errors="ignore")
+        if more is not None:
+            table = table.drop(columns=list(more), errors="ignore").join(more, on="id")
+        features, powers = _features(table), feature_powers(table)
         measures: dict[str, Callable[[], pd.DataFrame]] = {
             "cells": partial(_cells, lineage, features),
             "tracks": partial(_tracks, lineage, features, direction),
             "growth": partial(growth_of, lineage),
-            "msd": lambda: msd(lineage, max_lag=_LONGEST_LAG),
+            "msd": partial(msd_of, lineage, _LONGEST_LAG),
             "facts": partial(_facts, lineage),
         }
         units = lineage.calibration.length_unit, lineage.calibration.time_unit
@@ -94,14 +110,13 @@ class Profile:
         return _DIMENSIONS.get(column) or (self.ndim if column in _SIZES else self.features.get(column, 0), 0)
 
 
-def _features(lineage: Lineage) -> dict[str, np.ndarray]:
+def _features(table: pd.DataFrame) -> dict[str, np.ndarray]:
     """For the rows of `measured_cells`. One that bears the name of a measure is kept as input_NAME."""
-    table = lineage.table
     seen = ~is_interpolated(table)
     return {
         f"input_{name}" if name in _OUR_NAMES else name: table[name].to_numpy(float, na_value=np.nan)[seen]
-        for name in lineage.detections.features
-        if table[name].dtype.kind in "iufb" and name not in _BOOKKEEPING and name != "input_track"
+        for name in table
+        if table[name].dtype.kind in "iufb" and name not in _BOOKKEEPING
     }
 
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from celltrack_nb import Lineage, analysis
 from celltrack_nb._core.detections import Detections
 
-SPEED, DAY_SD, WELL_SD, CELL_SD = 2.0, 0.3, 0.15, 0.3
+SPEED, EFFECT, DAY_SD, WELL_SD, CELL_SD = 2.0, 0.5, 0.3, 0.15, 0.3
 
 
 def walkers(speed, rng, cells=12, frames=4, calibration=None):
@@ -36,28 +37,26 @@ def study(rng, effects=(0.0,), days=3, paired=False):
     return made
 
 
-def error_rates(count, days, paired, conditions=1, seed=0):
-    """Over `count` studies of drugs without effect: how often any is called significant, how often a test
-    on single tracks would do so, and how often the interval covers an effect of 0.5 of a further drug."""
-    from scipy import stats
+def filmed_days(count, idle=1, seed=0):
+    """So many days of a control, a drug with the true `EFFECT` and `idle` drugs, each measured once."""
+    made = study(np.random.default_rng(seed), [EFFECT, *[0.0] * idle], count, paired=True)
+    return {name: list(map(analysis.Profile.of, days.values())) for name, days in made.items()}
 
-    rng, false, naive, covered = np.random.default_rng(seed), [], [], []
+
+def error_rates(filmed, count, days, paired, idle=1, seed=0):
+    """Over `count` studies drawn from the filmed days: how often any idle drug is called significant, how
+    often a test on single tracks would call the first so, and how often the real drug's interval covers."""
+    rng, names, found = np.random.default_rng(seed), list(filmed)[: idle + 2], []
     for _ in range(count):
-        made = study(rng, [0.5, *[0.0] * conditions], days, paired)
-        made = {name: _profiles(replicates) for name, replicates in made.items()}
-        real = {"control": made["control"], "drug": made.pop("drug 0")}
-        row = analysis.compare(real, "speed").iloc[0]
-        covered.append(row["low"] <= 0.5 <= row["high"])
-        false.append((analysis.compare(made, "speed")["p"] < 0.05).any())
-        tracks = {}
-        for condition, _, pool in analysis.Replicates(made):
-            tracks.setdefault(condition, []).extend(pool.of_tracks("speed"))
-        naive.append(stats.ttest_ind(tracks["control"], tracks["drug 1"]).pvalue < 0.05)
-    return np.mean(false), np.mean(naive), np.mean(covered)
-
-
-def _profiles(replicates):
-    """Measured once, for both comparisons."""
-    if isinstance(replicates, dict):
-        return {name: analysis.Profile.of(movie) for name, movie in replicates.items()}
-    return list(map(analysis.Profile.of, replicates))
+        drawn = rng.choice(len(filmed["control"]), (1 if paired else len(names), days), replace=False)
+        drawn = np.broadcast_to(drawn, (len(names), days))
+        made = {name: {day: filmed[name][day] for day in own} for name, own in zip(names, drawn, strict=True)}
+        real = analysis.compare({"control": made["control"], "drug": made.pop("drug 0")}, "speed").iloc[0]
+        tracks = (
+            analysis.Pool(list(made[name].values())).of_tracks("speed") for name in ("control", "drug 1")
+        )
+        is_false = (analysis.compare(made, "speed")["p"] < 0.05).any()
+        found.append(
+            (is_false, stats.ttest_ind(*tracks).pvalue < 0.05, real["low"] <= EFFECT <= real["high"])
+        )
+    return np.mean(found, axis=0)

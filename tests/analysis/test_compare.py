@@ -98,7 +98,7 @@ def test_the_tests_err_as_often_as_they_say(rng, paired):
 
 
 def test_cells_as_the_unit_would_find_effects_that_replicates_do_not():
-    false, naive, covered = studies.error_rates(12, 3, paired=False)
+    false, naive, covered = studies.error_rates(studies.filmed_days(18), 25, 3, paired=False)
     assert false < 0.2 < naive and covered > 0.8
 
 

@@ -1,9 +1,9 @@
 """Whether comparisons are honest, reporters are right, and a plate costs no more than its movies."""
 
-import subprocess
 import sys
 import tempfile
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +15,16 @@ from tests.benchmarks._measure import cpu_time
 from tests.experiment.plates import write_movie
 from tests.shared import DATA
 
-STUDIES = 400
-WELLS = 96
+DAYS, STUDIES, WELLS = 300, 1000, 96
 
 
 def honesty():
-    for days, paired, conditions in ((3, False, 1), (3, True, 1), (5, False, 1), (3, True, 3)):
+    filmed = studies.filmed_days(DAYS, idle=3)
+    for days, paired, idle in ((3, False, 1), (5, False, 1), (3, True, 1), (3, True, 3)):
         with warnings.catch_warnings(action="ignore"):
-            false, naive, covered = studies.error_rates(STUDIES, days, paired, conditions, seed=days + conditions)
+            false, naive, covered = studies.error_rates(filmed, STUDIES, days, paired, idle)
         yield {
-            "design": f"{days} {'paired days' if paired else 'replicates'}, {conditions} idle drug(s)",
+            "design": f"{days} {'paired days' if paired else 'replicates'}, {idle} idle drug(s)",
             "any called significant": false,
             "with tracks as the unit": naive,
             "intervals that cover": covered,
@@ -48,7 +48,10 @@ def bacteria():
     area = lineage.detections.table.groupby("frame")["area"].sum()
     of_colony = np.log(2) / np.polyfit(area.index, np.log(area), 1)[0]
     own = ct.analysis.replicates({"pad": [lineage]}, ["cell_doubling_time", "cycle_time"]).iloc[0]
-    for source, value in (("single cells' growth", own["cell_doubling_time"]), ("cycle times", own["cycle_time"])):
+    for source, value in (
+        ("single cells' growth", own["cell_doubling_time"]),
+        ("cycle times", own["cycle_time"]),
+    ):
         yield {"from": source, "frames": value, "total area": of_colony, "ratio": value / of_colony}
 
 
@@ -65,22 +68,36 @@ def in_fresh_process(code):
         try:
             assert process.wait(0.05) == 0
             return sum(seconds.values()), peak
-        except (psutil.TimeoutExpired, subprocess.TimeoutExpired):
+        except psutil.TimeoutExpired:
             continue
 
 
 def plate():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        names = [f"{drug}_day{day}_pos{field}.tif" for field in range(8) for day in (1, 2, 3) for drug in ("ctrl", "a", "b", "c")]
-        movies = [str(write_movie(folder / "plate" / name, seed=n, frames=12, cells=15)) for n, name in enumerate(names)]
+        names = [
+            f"{drug}_day{day}_pos{field}.tif"
+            for field in range(8)
+            for day in (1, 2, 3)
+            for drug in ("ctrl", "a", "b", "c")
+        ]
+        movies = [
+            str(write_movie(folder / "plate" / name, seed=n, frames=12, cells=15))
+            for n, name in enumerate(names)
+        ]
 
         def experiment(count):
             place = str(folder / f"study{count}")
-            return in_fresh_process(f"e = ct.Experiment({place!r}); e.add({movies[:count]!r}); e.run(workers=1)")
+            return in_fresh_process(
+                f"e = ct.Experiment({place!r}); e.add({movies[:count]!r}); e.run(workers=1)"
+            )
 
-        alone, _ = in_fresh_process(f"for n, path in enumerate({movies!r}): ct.track(path, out={scratch!r} + f'/{{n}}', workers=1)")
-        (_, few), (together, many) = experiment(WELLS // 8), experiment(WELLS)
+        singly = (
+            f"for n, path in enumerate({movies!r}): ct.track(path, out={scratch!r} + f'/{{n}}', workers=1)"
+        )
+        with ThreadPoolExecutor() as pool:  # side by side, so that other load slows both alike
+            runs = pool.submit(in_fresh_process, singly), pool.submit(experiment, WELLS)
+        (alone, _), (together, many), (_, few) = *(run.result() for run in runs), experiment(WELLS // 8)
 
         def reopen():
             again = ct.Experiment(folder / f"study{WELLS}")

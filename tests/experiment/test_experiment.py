@@ -123,7 +123,7 @@ def test_corrections_flow_back_and_the_notebook_repeats_it_all(experiment, clien
     assert repeated.loc[0, ["unit", "replicates"]].tolist() == ["µm/h", 2]
 
 
-def test_stop_loses_nothing_and_a_run_resumes(experiment):
+def test_stop_loses_nothing_and_a_run_resumes(experiment, client):
     experiment.remove("drug_day4")
     experiment.configure(reasoner="nearest")
     assert set(experiment.quality()["status"]) == {"waiting"}
@@ -133,7 +133,7 @@ def test_stop_loses_nothing_and_a_run_resumes(experiment):
     before, reopened = ages(experiment), ct.Experiment(experiment.folder)
     done = reopened.quality().query("status == 'done'")["movie"].tolist()
     assert 2 <= len(done) < 6
-    assert set(reopened.run(workers=1)["status"]) == {"done"}
+    assert set(reopened.run(scheduler=client)["status"]) == {"done"}
     assert [ages(experiment)[name] for name in done] == [before[name] for name in done]
     assert "'nearest'" in reopened.methods()
 
