@@ -10,6 +10,7 @@ from bokeh.plotting import figure
 from .._core.cell_tables import frame_range, mothers
 from .._core.detections import NAME, TAGS
 from .._core.lineage import Lineage
+from .._core.tree_layout import heights_of
 from ._links import links_to_draw
 from .style import INK, data_source, labelled, new_figure, timed
 
@@ -30,7 +31,7 @@ def lineage_tree(
     links = links_to_draw(lineage, color, families)
     cells, tracks = links.cells, lineage.tracks
     shown = tracks["track"].isin(cells["track"]).to_numpy()
-    heights = _heights(tracks, shown)
+    heights = heights_of(tracks, shown)
     x, y = cells["time"].to_numpy(), heights[cells["track"].to_numpy() - 1]
     plot = new_figure(
         "Lineage trees",
@@ -82,23 +83,3 @@ def _label(plot: figure, tracks: pd.DataFrame, cells: pd.DataFrame) -> None:
             text_font_size="11px",
             text_color=INK,
         )
-
-
-def _heights(tracks: pd.DataFrame, shown: np.ndarray) -> np.ndarray:
-    """Each undivided track gets a line of its own, and a mother sits midway between her daughters."""
-    mother = mothers(tracks).tolist()
-    rows = np.flatnonzero(shown).tolist()
-    leaves = (tracks["daughters"] == 0).astype(int).tolist()
-    for row in reversed(rows):
-        if mother[row] >= 0:
-            leaves[mother[row]] += leaves[row]
-    top, free = np.zeros(len(tracks)), {-1: 0}
-    for row in rows:
-        top[row] = free[row] = free[mother[row]]
-        free[mother[row]] += leaves[row] + (mother[row] < 0 and leaves[row] > 1)
-    daughters = tracks["daughters"].to_numpy()
-    heights = np.where(daughters == 0, top, 0)
-    for row in reversed(rows):
-        if mother[row] >= 0:
-            heights[mother[row]] += heights[row] / daughters[mother[row]]
-    return heights

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from ..linking.program import Events
 from ._draft import Draft
+from ._faults import Fault
 from ._history import History
 from ._signs import in_mid_field, short_cycles
 
@@ -15,9 +16,14 @@ _SHORT_CYCLE, _FROM_NOWHERE = 0.3, 0.1
 _SISTERS = 1.5  # spacings; a cell that appears further from every other is nobody's daughter
 
 
-def gallery(history: History, certainty: np.ndarray) -> pd.DataFrame:
+def gallery(history: History, certainty: np.ndarray, faults: list[Fault]) -> pd.DataFrame:
     """`certainty` is the probability of each port, and for a mother that of her weakest link."""
     draft, (missed, chance) = history.draft, _missed(history)
+    # Two pieces of one cell look like daughters to a model that knows no outlines.
+    pieces = {frozenset(fault.rows): fault.probability for fault in faults}
+    pairs = zip(missed.first.tolist(), missed.second.tolist(), strict=True)
+    chance = chance * [1 - pieces.get(frozenset(pair), 0) for pair in pairs]
+    missed, chance = missed.take(chance >= _LIKELY), chance[chance >= _LIKELY]
     born = np.flatnonzero((draft.previous >= 0) & (draft.n_children[draft.previous] > 1))
     born = born[np.argsort(draft.previous[born], kind="stable")]
     mothers, first = np.unique(draft.previous[born], return_index=True)

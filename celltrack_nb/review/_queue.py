@@ -93,14 +93,14 @@ class Queue:
         ports = ports[np.argsort(-self._weighted[ports], kind="stable")]
         # A wrong outline is asked about once, and not again for each of the links that it spoils.
         draft, explained = self.draft, np.zeros(2 * self.draft.n + 2)
-        for fault in reversed(self._faults):
+        for fault in reversed(self.faults):
             explained[_ports_around(fault.rows, draft)] = fault.probability
         links = self._described(ports[self._weighted[ports] > explained[ports]])
-        entries = [*map(self._fault_entry, self._faults), *links]
+        entries = [*map(self._fault_entry, self.faults), *links]
         return self._global_shifts() + sorted(entries, key=lambda entry: -entry.doubt)
 
     @cached_property
-    def _faults(self) -> list[Fault]:
+    def faults(self) -> list[Fault]:
         """An outline that the user has drawn, or whose link they have answered for, is not doubted."""
         draft = self.draft
         return [
@@ -252,7 +252,7 @@ class Queue:
         """The more doubtful of how the cell arrives and leaves, and one with a runner-up before any."""
         about = self._about(row)
         open_to_choice = [entry for port, entry in about if not self._is_settled(port)]
-        open_to_choice += [self._fault_entry(fault) for fault in self._faults if row in fault.rows]
+        open_to_choice += [self._fault_entry(fault) for fault in self.faults if row in fault.rows]
         ranked = sorted(open_to_choice, key=lambda entry: (not entry.runner_up, -entry.doubt))
         return ranked[0] if ranked else about[0][1]._replace(runner_up="", rival_id=None, correction=None)
 
@@ -264,7 +264,7 @@ class Queue:
             ports.append(2 * draft.children(row)[0] + 1 if draft.n_children[row] == 1 else 2 * row)
         return list(zip(ports, self._described(np.array(ports)), strict=True))
 
-    def explain(self, row: int) -> str:
+    def explain(self, row: int, runners_up: bool) -> str:
         draft, sentences = self.draft, []
         for port, entry in self._about(row):
             if owner := draft.rules.owners.get(port):
@@ -272,7 +272,10 @@ class Queue:
             elif entry.kind in ("start", "end") and not self._loose[port]:
                 sentences.append(entry.reason)
             else:
-                sentences.append(entry.reason + (f" Runner-up: {entry.runner_up}" if entry.runner_up else ""))
+                sentences.append(
+                    entry.reason
+                    + (f" Runner-up: {entry.runner_up}" if entry.runner_up and runners_up else "")
+                )
         return " ".join(sentences)
 
 

@@ -287,16 +287,17 @@ class Review:
         `first_id` and `second_id`, the `probability` that she divides so, the `doubt` of the lineage as it
         is, and whether it is `answered`. Answer with `divide` or `not_division`.
         """
-        return gallery(self._history, self._current_queue().certainty)
+        queue = self._current_queue()
+        return gallery(self._history, queue.certainty, queue.faults)
 
     def entry(self, cell: int) -> pd.Series:
         """A row as in the queue for any cell, listed or not, which `accept` and `take_runner_up` take."""
         queue = self._current_queue()
         return queue.tabulated([queue.entry_of(self._rows(cell)[0])]).iloc[0]
 
-    def explain(self, cell: int) -> str:
+    def explain(self, cell: int, *, runners_up: bool = True) -> str:
         """How this cell arrives and leaves, how sure that is, and what else it could be."""
-        return self._current_queue().explain(self._rows(cell)[0])
+        return self._current_queue().explain(self._rows(cell)[0], runners_up)
 
     def accept(self, entry: Any) -> Change:
         """Confirm an entry of the queue, given as its row or its index."""

@@ -14,10 +14,11 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.shared import CHROMIUM
 
-PATIENCE = 240
+PATIENCE = int(os.environ.get("CELLTRACK_PATIENCE", 240))
 """Seconds to wait for anything, so that a slow machine fails no test."""
 LAPTOP = {"width": 1366, "height": 768}
 _OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+_NO_NAMES = {"network.dns.disabled": True}
 _OVERFLOWING = """() => [...document.querySelectorAll("html, .ct-body, .ct-top, .ct-scroll, .jupyter-button")]
     .filter((e) => e.scrollWidth > e.clientWidth + 1
         || (!e.matches(".ct-scroll, button") && e.scrollHeight > e.clientHeight + 1))
@@ -52,8 +53,14 @@ def serving(arguments, folder, home, **environment):
 
 @contextmanager
 def chromium():
+    """Or the Firefox that CELLTRACK_FIREFOX names, which Playwright 1.57 can drive through WebDriver BiDi."""
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", _OFFLINE])
+        if firefox := os.environ.get("CELLTRACK_FIREFOX"):
+            browser = playwright.firefox.launch(
+                channel="moz-firefox", executable_path=firefox, firefox_user_prefs=_NO_NAMES
+            )
+        else:
+            browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", _OFFLINE])
         try:
             yield browser
         finally:
@@ -122,7 +129,8 @@ class Screen:
     def expect_to_fit(self):
         """Nothing makes the page scroll, and no button is cut off."""
         self.settle()
-        assert self.page.evaluate(_OVERFLOWING) == []
+        overflowing = self.page.evaluate(_OVERFLOWING)
+        assert not overflowing, overflowing
 
     def spot(self, viewer, y, x):
         """Where a pixel of the movie is on the screen."""

@@ -66,7 +66,7 @@ def test_a_real_movie_is_tracked_and_corrected_and_gives_the_command_lines_table
     large = table[table["area"] > table["area"].median()].query("200 < x < 800 and 200 < y < 500")
     earlier, later = large.query("frame == 3").iloc[0], large.query("frame == 4").iloc[-1]
     assert later["previous_id"] != earlier.name
-    overview = screen.seen(".ct-viewer").nth(2)
+    overview = screen.seen(".ct-viewer").first
     overview.get_by_label("Fit").click()
     page.keyboard.press("l")
     for cell, prompt in ((earlier, "Click a cell."), (later, "Now click the same cell")):

@@ -12,7 +12,7 @@ from celltrack_widgets.parts.transfers import Downloads
 
 def parts(widget, kind):
     """The widgets of this kind that are in view."""
-    if "ct-hidden" in widget._dom_classes:
+    if "ct-hidden" in widget._dom_classes or widget.layout.display == "none":
         return []
     inner = [part for child in getattr(widget, "children", ()) for part in parts(child, kind)]
     return [widget] * isinstance(widget, kind) + inner

@@ -8,6 +8,8 @@ import pytest
 
 import celltrack_nb as ct
 import celltrack_widgets as cw
+from celltrack_nb.reasoners.base import Reasoner
+from celltrack_widgets.pages import glossary
 from tests.widgets.hands import click, control, download, enter, pick, press, say, status, words
 
 
@@ -113,7 +115,7 @@ def test_the_queue_is_stepped_through_with_crops_of_each_case(lineage):
     panel = cw.Reviewer(lineage)
     queue = panel.review.queue
     assert queue["reason"][0] in words(panel)
-    before, after = (viewer.frame for viewer in panel._crops.viewers)
+    before, after = panel._space.crops.before.frame, panel._space.crops.after.frame
     assert before < after and queue["frame"][0] in (before, after)
     press(panel, "Skip")
     assert queue["reason"][1] in words(panel)
@@ -161,7 +163,7 @@ def test_every_download_holds_the_result(truth, tmp_path):
             zipfile.ZipFile(tmp_path / name).extractall(tmp_path)
         assert ct.io.read_tracks(tmp_path / name.removesuffix(".zip")).counts == truth.counts, label
     zipfile.ZipFile(io.BytesIO(files["Measurements"][1])).extractall(tmp_path)
-    motion = pd.read_csv(tmp_path / "measurements/motion.csv")
+    motion = pd.read_csv(tmp_path / "simulated-nuclei-measurements/motion.csv")
     assert np.allclose(motion["speed (µm/min)"], ct.analysis.motion(truth)["speed"], equal_nan=True)
     with av.open(io.BytesIO(files["Movie with tracks"][1])) as film:
         frames = [frame.to_ndarray(format="rgb24") for frame in film.decode(video=0)]
@@ -211,3 +213,24 @@ def test_the_playground_gets_harder_with_speed():
     enter(page, "Speed", control(page, "Speed").max)
     assert page.scores["links_f1"] < easy - 0.1
     assert f"Wrong links {len(page.viewer._marks)} " in words(page)
+
+
+def test_every_reasoner_and_score_is_explained_in_plain_words(truth, folder):
+    assert glossary.REASONERS.keys() == Reasoner.available().keys()
+    page = cw.Compare(truth, reasoners=["nearest"], folder=folder)
+    assert glossary.REASONERS["nearest"] in words(page) and glossary.TERMS["LOFM"] not in words(page)
+    enter(page, "What do these words mean?", True)
+    scores = page.scores.columns.drop(["Tracks", "Divisions", "Errors", "Seconds"])
+    assert all(glossary.TERMS[score.split()[-1]] in words(page) for score in scores)
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_the_divisions_of_a_table_have_filmstrips_and_no_outline_tools(ndim):
+    panel = cw.Reviewer(ct.simulate.points(20, 8, ndim=ndim, division_rate=0.1))
+    assert control(panel, "Merge").disabled
+    panel._views.value = "Divisions"
+    first = panel.review.divisions.iloc[0]
+    press(panel, "Not a division")
+    assert panel.review.corrections[0].ids == (first["id"],)
+    press(panel, "Next page")
+    assert panel._gallery._strips._cards[0]["title"].startswith(f"Cell {panel.review.divisions['id'][10]} ")

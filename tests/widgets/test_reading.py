@@ -51,4 +51,5 @@ def test_ambiguous_names_are_asked_about_and_a_unit_waits_for_its_scale(tmp_path
 def test_trackmates_image_comes_with_its_file(truth):
     name, data = download(cw.Results(truth), "TrackMate (Fiji)")
     names = {entry.rpartition("/")[2] for entry in zipfile.ZipFile(io.BytesIO(data)).namelist()}
-    assert name == "trackmate.xml.zip" and names >= {"trackmate.xml", "trackmate_image.tif"}
+    assert name == "simulated-nuclei-trackmate.xml.zip"
+    assert names >= {"simulated-nuclei-trackmate.xml", "simulated-nuclei-trackmate_image.tif"}

@@ -150,3 +150,88 @@ def test_a_detector_is_chosen_by_its_picture_or_by_pointing_at_a_cell(page):
     say(detect.viewer, "click", point=[first["x"] + 0.5, first["y"] + 0.5], id=None)
     assert "Chosen from that cell" in status(page)
     assert detect.detector.diameter == pytest.approx(np.sqrt(4 * first["area"] / np.pi), rel=0.4)
+
+
+def test_a_movie_that_has_a_project_offers_it_with_its_corrections(page, folder):
+    cell, first = reject_a_cell(page), page.project.folder
+    ct.track(folder / "cells.tif", reasoner="nearest", out=folder / "later but uncorrected")
+    again = cw.Track(folder / "cells.tif", folder=folder)
+    assert "already has a project, with your corrections: celltrack-projects/cells." in words(again)
+    press(again, "Open that project")
+    assert again.project.folder == first and is_rejected(again.lineage, cell)
+    assert "already has" not in words(again)
+    shutil.copy(folder / "cells.tif", folder / "other.tif")
+    assert "already has" not in words(cw.Track(folder / "other.tif", folder=folder))
+
+
+def test_settings_and_strokes_are_saved_as_they_are_made(folder):
+    def reopened(source):
+        page = cw.Track(source, folder=folder)
+        return page, status(page)
+
+    page, _ = reopened(folder / "cells.tif")
+    assert not (folder / "celltrack-projects").exists()
+    enter(page, "Pixel width", "0.5")
+    go(page, "Detect")
+    enter(page, "Detector", "pixels")
+    say(panel(page).viewer, "stroke", points=[[10, 10], [14, 12]])
+    status(page)
+    again, said = reopened(folder / "cells.tif")
+    assert again._work.settings == page._work.settings and "from last time" in said
+    assert len(again._work.settings.detector.labels) == 1 and again._work.state.data.calibration.spacing == (
+        0.5,
+        0.5,
+    )
+
+    go(again, "Detect")
+    enter(again, "Detector", "threshold")
+    press(again, "Track")
+    assert "from last time" not in reopened(folder / "cells.tif")[1] + reopened(again.project.folder)[1]
+    go(again, "Link")
+    enter(again, "Reasoner", "nenia")
+    third, _ = reopened(again.project.folder)
+    assert (third._work.settings.reasoner.name, third.lineage.report.step.name) == ("nenia", "auto")
+
+
+def test_projects_and_downloads_are_named_after_the_movie_and_its_position(folder):
+    pixels = tifffile.imread(folder / "cells.tif")
+    with tifffile.TiffWriter(folder / "plate 1.5.ome.tif", ome=True) as file:
+        for position in (pixels, pixels[..., ::-1]):
+            file.write(position, metadata={"axes": "TYX"})
+    names = []
+    for position in (0, 1):
+        page = cw.Track(
+            ct.Settings(input=folder / "plate 1.5.ome.tif", position=position, reasoner="nearest"),
+            folder=folder,
+        )
+        assert "already has" not in words(page)
+        press(page, "Track")
+        names.append(page.project.folder.name)
+        assert download(page, "Table of tracks")[0] == f"{names[-1]}-tracks.csv"
+    assert names[0] != names[1] and all(name.startswith("plate-1-5-") and name[-1] in "01" for name in names)
+
+
+def test_a_filter_applies_to_plots_downloads_the_python_and_the_queue_and_outlives_tracking(page):
+    cell, whole = int(page.lineage.table.query("frame == 2")["id"].iloc[0]), page.lineage
+    panel(page).selected = cell
+    go(page, "Review")
+    enter(page, "Add a tag", "odd")
+    go(page, "Results")
+    panel(page)._sides.value = "Filter"
+    say(panel(page)._restricting._ranges, "range", name="frames", bounds=[None, 4])
+    enter(page, "Hide", ("odd",))
+    track = whole.table.set_index("id")["track"][cell]
+    wanted = whole.table.query(f"frame <= 4 and track != {track}")["id"].tolist()
+    assert panel(page)._tracks.rows["detections"].sum() == len(wanted)
+    assert set(panel(page)._charts.plot.figure.select_one({"name": "cells"}).data["id"]) == set(wanted)
+    panel(page)._sides.value = "Summary"
+    assert pd.read_csv(io.BytesIO(download(page, "Table of tracks")[1]))["id"].tolist() == wanted
+    exec(download(page, "Python that repeats this")[1], names := {})
+    assert names["lineage"].table["id"].tolist() == wanted
+    go(page, "Review")
+    assert "in the chosen region and frames" in words(page) and f"Cell {cell} in track" in words(page)
+    assert not (panel(page)._list.queue.rows["Frame"] > 4).any()
+    press(page, "odd ×")
+    press(page, "Track again")
+    assert page.project.filtered.table["id"].tolist() == whole.table.query("frame <= 4")["id"].tolist()
+    assert len(page.lineage.table) == len(whole.table)

@@ -20,14 +20,16 @@ from ..panels.work import side
 from ..parts.base import YELLOW, Advised, Text, button, column, heading, hint, on_choice, reveal, row
 from ..parts.files import Browser
 from ..parts.folder import Folder
-from ..parts.form import purpose
 from ..parts.status import Status
 from ..parts.table import Table
 from ..parts.transfers import Upload
 from ..viewer.view import Mark
 from ..viewer.viewer import Viewer
 from .comparison import REFERENCE, Comparison, Reference, compared
+from .glossary import Glossary, in_plain_words
 from .page import TopBar, asked_for
+
+_TERMS = ("Reasoner", "Detection", "Link", "Track", "Reference", "F1", "TRA", "LOFM", "Links shared")
 
 
 class Compare(Advised, w.VBox):
@@ -55,12 +57,15 @@ class Compare(Advised, w.VBox):
         others = [member() for name, member in Reasoner.available().items() if name not in names]
         self._ticks = [
             (
-                w.Checkbox(step in chosen, description=step.name, indent=False, tooltip=purpose(type(step))),
+                w.Checkbox(
+                    step in chosen, description=step.name, indent=False, tooltip=in_plain_words(type(step))
+                ),
                 step,
             )
             for step in chosen + others
         ]
         self._facts, self._notes, self._caption = Text(), Text(style="ct-warning"), heading("Differences")
+        self._about = hint()
         self._role = w.ToggleButtons(options=["Pick the input", "Pick a reference"])
         self._scores = Table(status.guard(self._pick_reasoner), empty="Press Compare.")
         self._errors = Table(status.guard(self._visit), empty="None.")
@@ -79,14 +84,15 @@ class Compare(Advised, w.VBox):
         )
         pictures = [column(menu, viewer) for menu, viewer in zip(self._sides, self.viewers, strict=True)]
         tables = row(
-            column(heading("Scores"), self._notes, self._scores, style="ct-double"),
+            column(heading("Scores"), self._notes, self._scores, self._about, style="ct-double"),
             column(self._caption, self._errors, style="ct-errors"),
             style="ct-grow ct-fill",
         )
         main = column(row(*pictures, style="ct-double ct-fill ct-even"), tables, style="ct-grow")
         about = hint("Link the same cells in several ways. Click a difference to see its place.")
-        top = TopBar("compare", heading("Compare"), about.add_class("ct-grow"))
-        self.children = [top, row(controls, main, style="ct-body"), status]
+        glossary = Glossary(_TERMS)
+        top = TopBar("compare", heading("Compare"), about.add_class("ct-grow"), glossary.toggle)
+        self.children = [top, row(controls, main, glossary.card, style="ct-body"), status]
         for menu in self._sides:
             on_choice(menu, status.guard(self._show_sides))
         for viewer, other in (self.viewers, self.viewers[::-1]):
@@ -172,6 +178,11 @@ class Compare(Advised, w.VBox):
                 viewer.show(result.lineages[name])
             elif name == REFERENCE and result.lineages:
                 viewer.show(result.reference_to_show())
+
+        members = Reasoner.available()
+        self._about.say(
+            *(f"{name}: {in_plain_words(members[name])}" for name in {left: 0, right: 0} if name in members)
+        )
 
         def listed(table: pd.DataFrame) -> None:
             self._differences = table

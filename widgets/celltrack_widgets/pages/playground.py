@@ -17,9 +17,11 @@ from ..parts.status import Status
 from ..parts.table import cell_text
 from ..viewer.view import Mark
 from ..viewer.viewer import Viewer
+from .glossary import Glossary, in_plain_words
 from .page import TopBar
 
 _FIELD, _FRAMES = 300, 12
+_TERMS = ("Reasoner", "Detection", "Link", "Track", "Gate", "Mean step", "The curve", "F1")
 # name: label, help, start, least, most, step
 _SLIDERS = {
     "density": ("Density", f"Cells in the field of {_FIELD} × {_FIELD} px at the start.", 60, 10, 300, 5),
@@ -66,7 +68,8 @@ class Playground(Advised, w.VBox):
         self.reasoner = field(w.Dropdown, "Reasoner", options=names)
         self.viewer, self._plot = Viewer(), Plot()
         self.viewer._caption = "Simulated cells. A white ring marks a wrong link."
-        self._facts, self._advice = Text(), Text(style="ct-callout")
+        self._facts, self._advice, self._about = Text(), Text(style="ct-callout"), hint()
+        glossary = Glossary(_TERMS)
         boxes = [
             column(self.sliders[name], hint(entry[1]), style="ct-field-box")
             for name, entry in _SLIDERS.items()
@@ -78,6 +81,7 @@ class Playground(Advised, w.VBox):
             *boxes[4:],
             heading("The tracker"),
             self.reasoner,
+            self._about,
             foot=[button("Shuffle", self._status.guard(self._shuffle), "Other cells with the same settings")],
         )
         readings = column(
@@ -88,8 +92,12 @@ class Playground(Advised, w.VBox):
         about = hint("Move a slider, and see what it does to the gate and to the tracks.").add_class(
             "ct-grow"
         )
-        body = row(controls, column(self.viewer, style="ct-grow"), readings, style="ct-body")
-        self.children = [TopBar("playground", heading("Playground"), about), body, self._status]
+        body = row(controls, column(self.viewer, style="ct-grow"), readings, glossary.card, style="ct-body")
+        self.children = [
+            TopBar("playground", heading("Playground"), about, glossary.toggle),
+            body,
+            self._status,
+        ]
         for control in (*self.sliders.values(), self.reasoner):
             on_choice(control, rerun)
         rerun()
@@ -116,6 +124,7 @@ class Playground(Advised, w.VBox):
     def _run(self) -> None:
         values = {name: slider.value for name, slider in self.sliders.items()}
         reasoner, seed = self.reasoner.value, self._seed
+        self._about.say(in_plain_words(Reasoner.available()[reasoner]))
         self._status.run("Simulating", lambda: _trial(values, reasoner, seed), self._show, preview="trial")
 
     def _show(self, trial: _Trial) -> None:

@@ -1,6 +1,7 @@
 """Track: the main dashboard, which leads from a movie to its results in five steps."""
 
 import os
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 from urllib.parse import urlencode
@@ -38,6 +39,13 @@ class Track(Advised, w.VBox):
         self._warnings = Text(style="ct-grow")
         self._remedy = button("Check the detection →", guard(lambda: self._go("Detect")))
         self._banner = row(self._warnings, self._remedy, style="ct-banner ct-hidden")
+        self._earlier = Text(style="ct-grow")
+        self._offer = row(
+            self._earlier,
+            button("Open that project", guard(self._go_on), style="ct-primary"),
+            button("Start a new one", guard(lambda: setattr(work, "state", replace(work.state, offer=None)))),
+            style="ct-banner ct-offer ct-hidden",
+        )
         on_choice(self._steps, guard(self._turn))
         work.observe(guard(lambda _: self._describe()), "state")
         self._show("Open")
@@ -63,13 +71,18 @@ class Track(Advised, w.VBox):
         def arrived() -> None:
             if step in _STEPS and self._work.current.project and self._work.current.lineage:
                 self._go(step)
-            elif not self._work.current.notes:
+            elif not (self._work.current.notes or self._work.current.offer):
                 self._work.status.note(
                     "Press Track to get lineages with no settings, or open a movie of your own."
                 )
 
         self._work.open(
             self._folder.source(asked_for("open") or os.environ.get("CELLTRACK_OPEN") or "demo:2d"), arrived
+        )
+
+    def _go_on(self) -> None:
+        self._work.open(
+            self._work.current.offer, lambda: self._go("Results" if self._work.current.lineage else "Link")
         )
 
     def _run(self) -> None:
@@ -94,7 +107,7 @@ class Track(Advised, w.VBox):
         if step not in self._panels:
             self._panels[step] = getattr(import_module("..", __package__), _STEPS[step])(self._work)
             reveal(self._panels[step], False)
-            self.children = [self._top, self._banner, *self._panels.values(), self._work.status]
+            self.children = [self._top, self._offer, self._banner, *self._panels.values(), self._work.status]
         left, panel = self._panels[self._step], self._panels[step]
         self._step = step
         for other in self._panels.values():
@@ -114,9 +127,15 @@ class Track(Advised, w.VBox):
         self._warnings.say(" ".join(["Do not trust these tracks.", *warnings]))
         reveal(self._banner, warnings)
         reveal(self._remedy, self._step != "Detect")
+        reveal(self._offer, state.offer)
+        if state.offer:
+            corrected = ", with your corrections" * (state.offer / "corrections.jsonl").exists()
+            self._earlier.say(
+                f"This input already has a project{corrected}: {self._folder.name_of(state.offer)}."
+            )
         place = state.project.folder if state.project else state.settings.input
         name = self._folder.name_of(place) if place else ""
-        self._title.say(f"{state.name} · saved in {name}" if state.project else state.name)
+        self._title.say(f"{state.label} · saved in {name}" if state.project else state.name)
         self._track.description = "Track again" if state.lineage else "Track"
         self._track.tooltip = (
             "Replace these tracks, with the settings of steps 2 and 3. Your corrections are kept."

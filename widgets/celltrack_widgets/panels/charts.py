@@ -17,6 +17,7 @@ from .cell import CellTrace
 from .exports import MEASUREMENTS
 
 _FEW_FAMILIES = 20
+_DIVIDING, _MOST_DIVIDING = "the families that divide", f"the {_FEW_FAMILIES} that divide most"
 _TREE, _FATES, _MEASURES, _CODE = "Lineage trees", "Fate map", "Measurements", "Python"
 
 
@@ -55,7 +56,11 @@ class Charts(w.VBox):
         table = lineage.table
         features = [name for name in lineage.detections.features if table[name].dtype.kind in "iuf"]
         largest = [f"the {_FEW_FAMILIES} largest families"] * (table["lineage"].nunique() > _FEW_FAMILIES)
-        _offer(self.families, [*largest, "all families", "the selected family"])
+        self._dividing = table["lineage"][lineage.divides[lineage.kept]].value_counts().index.tolist()
+        dividing = [_DIVIDING if len(self._dividing) <= _FEW_FAMILIES else _MOST_DIVIDING] * bool(
+            self._dividing
+        )
+        _offer(self.families, [*dividing, *largest, "all families", "the selected family"])
         _offer(self.colour, ["family", "generation", "speed", "confidence", *features])
         _offer(self.measure, [*MEASUREMENTS, *(f"{capitalised(name)} over time" for name in features)])
         self._traces = {f"{capitalised(name)} over time": name for name in features}
@@ -111,6 +116,7 @@ class Charts(w.VBox):
         largest = table["lineage"].value_counts().index.tolist()
         if self.families.value == "the selected family":
             return own or largest[:1]
+        largest = self._dividing if self.families.value in (_DIVIDING, _MOST_DIVIDING) else largest
         return sorted({*own, *largest[:_FEW_FAMILIES]})
 
     def _arrive(self, drawn: Drawing) -> None:

@@ -38,9 +38,9 @@ _FORMATS = (
 
 
 def offers(state: State) -> list[Offer]:
-    lineage = state.lineage
-    assert lineage
-    return [
+    """Of the tracks that the filter shows, under names that say which input they are from."""
+    lineage = state.shown
+    unnamed = [
         Offer(
             "Table of tracks",
             "tracks.csv",
@@ -57,10 +57,19 @@ def offers(state: State) -> list[Offer]:
             for label, format, name, detail in _FORMATS
         ),
     ]
+    label = state.label + "-filtered" * bool(state.track_filter)
+    return [offer._replace(name=f"{label}-{offer.name}") for offer in unnamed]
 
 
 def python(state: State) -> str:
     """The code that gives this lineage again."""
+    only = state.track_filter
+    return _unfiltered(state) + (
+        f"\n# Only what the filter shows:\nlineage = {only.python()}.apply(lineage)\n" if only else ""
+    )
+
+
+def _unfiltered(state: State) -> str:
     assert state.lineage
     reopening = f"lineage = ct.Project.open({str(state.project.folder)!r}).lineage\n" if state.project else ""
     if state.lineage.imported and (path := state.overlaid or state.used.input):
@@ -77,8 +86,7 @@ def _text(make: Callable[[], str]) -> Callable[[Path], Any]:
 def _report(state: State) -> str:
     from celltrack_nb._project.report import report_html
 
-    assert state.lineage
-    return report_html(state.lineage, state.used)
+    return report_html(state.shown, state.used)
 
 
 def _film(lineage: Lineage, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import ipywidgets as w
 import pandas as pd
 
 import celltrack_nb as ct
@@ -9,12 +10,15 @@ from celltrack_nb import InputError, Lineage
 from celltrack_nb._core.cell_tables import in_handy_time
 from celltrack_nb._core.units import feature_units
 from celltrack_nb._project import display
+from celltrack_nb.review.track_filter import MEASURES
 
-from ..parts.base import Fold, Text, column, heading, reveal
+from ..parts.base import Fold, Text, column, heading, on_choice, reveal
 from ..parts.table import Table, cell_text
 from ..parts.transfers import Downloads
+from ..viewer.viewer import Viewer
 from .charts import Charts
 from .exports import offers, python
+from .restricting import Restricting, tracks_within
 from .work import Panel, side
 
 
@@ -28,23 +32,29 @@ class Results(Panel):
         super().__init__(source)
         if self._alone and not self._work.current.lineage:
             raise InputError("There are no tracks to show; give the result of ct.track or ct.link.")
-        self._seen: Lineage | None = None
+        self._seen: tuple[Lineage | None, Any] = None, None
         self._facts, self._notes = Text(), Text(style="ct-warning")
         self._notes_fold = Fold("Notes on this run", self._notes)
         self._downloads = Downloads(self._status, [])
         self._table = Table(self._guard(self._select), empty="No cells were found.")
+        self._tracks = Table(self._guard(self._select), empty="No track is shown.")
+        self._restricting = Restricting(self.viewer, self._guard, self._work.restrict)
+        self._hidden = Text(style="ct-callout")
+        summary = column(self._facts, self._notes_fold, heading("Download"), self._downloads)
+        self._sides = _tabs({"Summary": summary, "Filter": self._restricting})
+        self._tables = _tabs({"Cells": self._table, "Tracks": self._tracks})
+        on_choice(self._sides, self._guard(self._turn))
         self._charts = Charts(self._status, self._select)
         self.viewer.observe(self._guard(lambda change: self._follow(change.new)), "selected")
         self._lay_out(
-            side(
-                heading("Summary"),
-                self._facts,
-                self._notes_fold,
-                heading("Download"),
-                self._downloads,
-                style="ct-narrow",
+            side(self._sides, self._hidden, summary, self._restricting, style="ct-narrow"),
+            column(
+                self.viewer.add_class("ct-most"),
+                self._tables,
+                self._table,
+                self._tracks,
+                style="ct-grow ct-tight",
             ),
-            column(self.viewer.add_class("ct-most"), self._table, style="ct-grow"),
             self._charts,
         )
 
@@ -64,17 +74,36 @@ class Results(Panel):
         self.viewer.selected = cell
 
     def _follow(self, cell: int | None) -> None:
+        self._work.selected, table = cell, self._work.current.shown.table
+        own = table["id"][table["track"].isin(table["track"][table["id"] == cell])]
+        self._tracks.highlight(own.iloc[0] if len(own) else None)
         self._table.highlight(cell)
         self._charts.select(cell)
 
+    def _turn(self) -> None:
+        self._restricting.put_down()
+        if self._sides.value == "Filter":
+            self._tables.value = "Tracks"
+
+    def _enter(self, earlier: Viewer) -> None:
+        super()._enter(earlier)
+        self._take_selection()
+
+    def _take_selection(self) -> None:
+        """One that the filter hides stays selected for the other steps."""
+        cell = self._work.selected
+        self.selected = shown = cell if cell in self._work.current.shown.detections.ids else None
+        self._follow(shown)
+        self.viewer._follow(shown)
+        self._work.selected = cell
+
     def _refresh(self) -> None:
         state = self._work.current
-        lineage = state.lineage
-        if lineage is None or lineage is self._seen:
+        whole, only = state.lineage, state.track_filter
+        if whole is None or (whole is self._seen[0] and only == self._seen[1]):
             return
-        self._seen = lineage
+        self._seen, lineage = (whole, only), state.shown
         self.viewer.show(lineage)
-        self.selected = None
         self._table.show(_with_units(lineage).set_index("id", drop=False))
         self._downloads.offer(offers(state))
         self.viewer._leave_start()
@@ -82,10 +111,57 @@ class Results(Panel):
         reveal(self._notes_fold, self._notes.value)
         self._notes_fold.toggle.value = not lineage.counts["links"]
         self._facts.tabulate(_counts(lineage))
+        self._charts.plot._name = f"{state.label}-figure"
         self._charts.show(lineage, python(state))
+        self._take_selection()
+        self._hidden.say(
+            f"The filter shows {len(lineage.table):,} of {len(whole.table):,} detections." if only else ""
+        )
+
+        def tabulate(tables: tuple[pd.DataFrame, pd.DataFrame]) -> None:
+            self._restricting.show(whole, only, tables[0])
+            self._tracks.show(_track_rows(tables[1]), self._tracks._current)
+
+        self._status.run(
+            "Measuring",
+            lambda: (tracks_within(whole, only), ct.review.track_table(lineage)),
+            tabulate,
+            preview="tracks",
+        )
         self._status.run(
             "Measuring", lambda: _counts(lineage) | _measures(lineage), self._facts.tabulate, preview="facts"
         )
+
+
+def _tabs(parts: dict[str, w.DOMWidget]) -> w.ToggleButtons:
+    """Tabs that show one of these parts at a time."""
+    tabs = w.ToggleButtons(options=list(parts), _dom_classes=["ct-tabs"])
+
+    def turn() -> None:
+        for name, part in parts.items():
+            reveal(part, name == tabs.value)
+
+    on_choice(tabs, turn)
+    turn()
+    return tabs
+
+
+def _track_rows(tracks: pd.DataFrame) -> pd.DataFrame:
+    """By each track's first id."""
+    names = [
+        "track",
+        "name",
+        "tags",
+        "dies",
+        "is_bud",
+        *MEASURES,
+        "first_frame",
+        "last_frame",
+        "parent_track",
+        "lineage",
+    ]
+    units = {name: f"{name} ({unit})" for name, unit in tracks.attrs["units"].items()}
+    return tracks.set_index("id").filter(names).rename(columns=units)
 
 
 def _with_units(lineage: Lineage) -> pd.DataFrame:

@@ -1,9 +1,10 @@
-"""Step 4: go through the doubtful links, and accept or correct each."""
+"""Step 4: go through the doubtful links and the divisions, and correct whatever is wrong where it is seen."""
 
 import threading
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import ipywidgets as w
 import numpy as np
 import pandas as pd
 
@@ -11,16 +12,15 @@ from celltrack_nb import InputError, Lineage
 from celltrack_nb.progress import watching
 from celltrack_nb.review import Correction, Review
 
-from ..parts.base import YELLOW, Text, capitalised, column, heading, hint, reveal, row
-from ..viewer.crops import Crops
-from ..viewer.view import Mark
-from ..viewer.viewer import Position, Viewer
+from ..parts.base import Text, capitalised, column, heading, hint, on_choice, reveal, row
+from ..viewer.viewer import Viewer
+from .gallery import Gallery
 from .state import State
-from .tools import Tools
-from .work import Panel, side
+from .work import Panel
 from .worklist import Worklist
+from .workspace import Workspace
 
-_CONTEXT = 2.2  # how much more the whole viewer shows than a close-up
+_MOVIE, _DIVISIONS = "Movie", "Divisions"
 _QUESTIONS = {
     "link": "Is this the same cell?",
     "gap": "Is this the same cell, after a gap?",
@@ -30,6 +30,8 @@ _QUESTIONS = {
     "rejected": "Is this really no cell?",
     "short cycle": "Does it divide again so soon?",
     "size change": "Is this the same cell?",
+    "pieces": "Are these really two cells?",
+    "fused": "Is this really one cell?",
     "jolt": "Did the whole picture jump?",
 }
 
@@ -39,6 +41,7 @@ class _Snapshot(NamedTuple):
 
     state: State
     queue: pd.DataFrame
+    divisions: pd.DataFrame
     expected_errors: float
     change: Any = None
 
@@ -53,51 +56,57 @@ class Reviewer(Panel):
         super().__init__(source)
         if self._alone and not self._work.current.lineage:
             raise InputError("There are no tracks to review; give the result of ct.track or ct.link.")
-        self.viewer.tail = 3
         self._sitting: _Snapshot | None = None
-        self._entry: int | None = None
-        self._cell: int | None = None
-        self._marks: list[Mark] = []
+        self._place: int | None = None
+        self._entry: pd.Series | None = None
         self._left, self._tally, self._question = Text(style="ct-big"), hint(), heading("")
         self._reason, self._runner_up = Text(), Text(style="ct-warning")
-        self._crops = Crops(self._guard(self._click))
-        self._tools = Tools(self._guard, self._correct, self._show_marks)
+        guard, press = self._guard, self._button
+        self._space = space = Workspace(self.viewer, guard, self._correct, self._pick)
+        self._gallery = Gallery(self._status, self.viewer, self._correct, self._visit)
         self._list = Worklist(
-            self._guard, self._show_entry, self._show_correction, lambda made: self._correct("withdraw", made)
+            guard, self._go_to_entry, self._go_to_correction, lambda made: self._correct("withdraw", made)
         )
-        self.viewer.observe(lambda _: self._crops.look_like(self.viewer), ["contrast", "channel"])
-        self.viewer._clicked = self._guard(lambda position, cell: self._click(self.viewer, position, cell))
-        press = self._button
         self._accept = press(
             "Accept", self._accept_case, "It is right as it is", style="ct-primary ct-grow", key="a"
         )
         self._swap = press("Take the runner-up", lambda: self._answer("take_runner_up"), key="r")
         self._back = press("Back", self._go_back, "To the last one that you skipped", key="b")
-        self._undo = press("Undo", lambda: self._correct("undo"), style="ct-grow", key="z")
-        self._redo = press("Redo", lambda: self._correct("redo"), style="ct-grow", key="y")
+        self._undo = press("Undo", lambda: self._correct("undo"), key="z")
+        self._redo = press("Redo", lambda: self._correct("redo"), key="y")
         self._save = press("Update the project's tables", self._work.save)
-        self._lay_out(
-            side(
-                self._left,
-                self._tally,
-                self._question,
-                row(self._accept, press("Skip", self._skip, "On to the next", key="s"), self._back),
-                self._reason,
-                self._runner_up,
-                self._swap,
-                foot=[
-                    heading("Or fix it by clicking in any picture"),
-                    self._tools,
-                    row(self._undo, self._redo, *self._next("Results", "Results")),
-                    self._save,
-                ],
-            ),
-            column(
-                self._crops,
-                row(self.viewer.add_class("ct-double"), self._list, style="ct-grow ct-fill"),
-                style="ct-grow",
-            ),
+        self._views = w.ToggleButtons(options=[_MOVIE, _DIVISIONS], _dom_classes=["ct-tabs"])
+        self._full = w.ToggleButton(description="Fill the window", _dom_classes=["ct-key-f", "ct-keyed"])
+        on_choice(self._views, guard(self._turn))
+        on_choice(self._full, guard(self._turn))
+        self._tools = row(*space.tools.bar, style="ct-wrap ct-grow")
+        self._context = row(space.tools.asking, space.tagging, self._full, style="ct-context")
+        self._cases = column(
+            self._left,
+            self._tally,
+            self._question,
+            row(self._accept, press("Skip", self._skip, "On to the next", key="s"), self._back),
+            column(self._reason, self._runner_up, style="ct-reasons ct-scroll"),
+            self._swap,
+            self._list,
+            self._save,
+            *self._next("Results", "Results"),
+            style="ct-card ct-cases",
         )
+        pictures = column(
+            self._context, row(self.viewer, space.beside, style="ct-grow ct-fill"), style="ct-grow"
+        )
+        self._movie = row(self._cases, pictures, style="ct-grow ct-fill")
+        bar = row(
+            self._views,
+            self._tools,
+            self._gallery.bar.add_class("ct-grow"),
+            self._undo,
+            self._redo,
+            style="ct-toolbar",
+        )
+        self._turn()
+        self._lay_out(column(bar, self._movie, self._gallery, style="ct-grow ct-review"))
 
     @property
     def lineage(self) -> Lineage:
@@ -111,19 +120,51 @@ class Reviewer(Panel):
 
     def _enter(self, earlier: Viewer) -> None:
         super()._enter(earlier)
-        if self._sitting and self._cell is not None:
-            self.viewer._follow(self._cell)
+        if self._sitting and self._work.selected not in (None, self._space.cell):
+            self._show_cell(self._work.selected)
+            self._space.close_in()
+        elif self._sitting:
+            self.viewer._follow(self._space.cell)
+
+    def _turn(self) -> None:
+        is_gallery, is_full = self._views.value == _DIVISIONS, self._full.value
+        for part in (self._movie, self._tools):
+            reveal(part, not is_gallery)
+        for part in (self._gallery, self._gallery.bar):
+            reveal(part, is_gallery)
+        for part in (self._cases, self._space.crops):
+            reveal(part, not is_full)
+        (self._movie.add_class if is_full and not is_gallery else self._movie.remove_class)("ct-full")
+        if is_gallery:
+            self._space.tools.disarm()
+            self._show_gallery()
+
+    def _show_gallery(self) -> None:
+        if self._sitting and self._views.value == _DIVISIONS:
+            self._gallery.show(self._sitting.divisions)
+
+    def _visit(self, cell: int) -> None:
+        self._views.value = _MOVIE
+        self._show_cell(cell)
+        self._space.close_in()
 
     def _refresh(self) -> None:
-        state = self._work.current
+        state, seen = self._work.current, self._sitting and self._sitting.state
         reveal(self._save, self._alone and state.project and not state.saved)
-        if state.lineage and not (self._sitting and self._sitting.state.lineage is state.lineage):
-            self._sitting, self._list.skipped = None, []
-            self._tools.disarm()
-            self.viewer.show(state.lineage)
-            self._crops.show(state.lineage)
+        if state.lineage and not (
+            seen and seen.lineage is state.lineage and seen.track_filter == state.track_filter
+        ):
+            self._sitting, self._list.skipped, self._gallery.current, selected = (
+                None,
+                [],
+                0,
+                self._work.selected,
+            )
+            self._space.show(state.lineage)
+            self._space.tools.disarm()
             self._left.say("Looking for doubtful links…")
             self._present(None, None, "", "")
+            self._work.selected = selected
 
             def work() -> _Snapshot | None:
                 now = self._work.current
@@ -136,15 +177,16 @@ class Reviewer(Panel):
                 preview="review",
             )
 
-    def _correct(self, action: str, *arguments: Any) -> None:
+    def _correct(self, action: str, *arguments: Any, **options: Any) -> None:
         """Call the Review's method of that name."""
-        state, moves_on = self._work.current, action in ("accept", "take_runner_up", "confirm")
+        moves_on = action in ("accept", "take_runner_up") and self._place is not None
 
         def work() -> _Snapshot:
-            change = getattr(state.review, action)(*arguments)
-            return _sitting(state, change)
+            state = self._work.current
+            return _sitting(state, getattr(state.review, action)(*arguments, **options))
 
-        if self._status.busy:  # a key that is pressed too early must not answer a case that nobody has seen
+        # A key that is pressed too early must not answer a case that nobody has seen. A stroke can wait.
+        if self._status.busy and action not in ("paint", "erase", "tag", "name"):
             self._status.refuse()
         elif self._sitting is None:
             self._refresh()
@@ -152,60 +194,79 @@ class Reviewer(Panel):
             self._status.run("Correcting", work, lambda sitting: self._arrive(sitting, moves_on))
 
     def _arrive(self, sitting: _Snapshot, moves_on: bool = True) -> None:
-        state, review = sitting.state, sitting.state.review
+        state, review, change = sitting.state, sitting.state.review, sitting.change
         assert review and state.lineage
         self._sitting = sitting
         self._work.state = state
-        self.viewer.show(state.lineage)
-        self._crops.show(state.lineage)
-        left = sitting.expected_errors
+        self._space.tools.picked = []
+        self._space.show(state.lineage)
+        left, only = sitting.expected_errors, state.track_filter
         self._left.say(f"About {left:,.{0 if left >= 10 else 1}f} wrong links left")
+        where = " in the chosen region and frames" * bool(only.region or only.frames)
         self._tally.say(
-            f"{len(review.corrections):,} answered, {len(sitting.queue):,} to check, worst first."
+            f"{len(review.corrections):,} answered, {len(sitting.queue):,} to check{where}, worst first."
         )
         self._undo.disabled, self._redo.disabled = not review.can_undo, not review.can_redo
         self._list.show(sitting.queue, review.corrections)
-        self._advance()
-        if sitting.change is not None:
-            self._status.note(str(sitting.change))
-            if not moves_on:
-                self._show_correction(sitting.change.correction)
-        elif state.notes:
-            self._status.note(" ".join(state.notes))
+        if change is None and self._work.selected is not None and self._space.row(self._work.selected) >= 0:
+            self._show_cell(self._work.selected)
+            self._space.close_in()
+        elif moves_on:
+            self._advance()
+        else:
+            self._show_correction(change.correction)
+            if change.action or change.correction.kind not in ("paint", "erase", "add", "tag", "name"):
+                self.viewer._follow(self._space.cell)
+        self._show_gallery()
+        if change is not None or state.notes:
+            self._status.note(" ".join(state.notes) if change is None else str(change))
 
     def _advance(self) -> None:
         if self._list.first_waiting() is None and self._list.skipped:
             self._list.skipped = []
             self._status.note("That was the last one; now come those that you skipped.")
         if (place := self._list.first_waiting()) is not None:
-            self._show_entry(place)
+            self._go_to_entry(place)
         else:
             self._present(None, None, "Nothing is left to check", "Click any cell to see how it is linked.")
 
     def _skip(self) -> None:
         if self._sitting:
-            if self._entry is not None:
-                self._list.skip(self._entry)
+            if self._place is not None:
+                self._list.skip(self._place)
             self._advance()
 
     def _go_back(self) -> None:
         del self._list.skipped[-1:]
         self._advance()
 
+    def _go_to_correction(self, correction: Correction) -> None:
+        self._show_correction(correction)
+        self._space.close_in()
+
     def _show_correction(self, correction: Correction) -> None:
-        if known := [cell for cell in correction.ids if self._row(cell) >= 0]:
-            self._show_cell(known[-1])
+        """Its new cell, or the later cell of a link, if that is still there; else the selection stays."""
+        named = correction.ids[::-1] if correction.kind in ("link", "cut", "divide") else correction.ids
+        cells = [*(outline.id for outline in correction.outlines), *named, self._space.cell]
+        if known := [cell for cell in cells if cell is not None and self._space.row(cell) >= 0]:
+            self._show_cell(known[0])
+        else:
+            self._present(None, None, "No cell is selected", "Click one, or press Skip for the next case.")
 
     def _answer(self, action: str) -> None:
         """Name the entry itself and not its place, which a correction made from Python may have shifted."""
-        if self._sitting and self._entry is not None:
-            self._correct(action, self._sitting.queue.iloc[self._entry])
+        if self._entry is not None:
+            self._correct(action, self._entry)
 
     def _accept_case(self) -> None:
-        if self._entry is not None:
+        if self._place is not None:
             self._answer("accept")
-        elif self._cell is not None:
-            self._correct("confirm", self._cell)
+        elif self._space.cell is not None:
+            self._correct("confirm", self._space.cell)
+
+    def _go_to_entry(self, place: int) -> None:
+        self._show_entry(place)
+        self._space.close_in()
 
     def _show_entry(self, place: int) -> None:
         assert self._sitting
@@ -213,57 +274,33 @@ class Reviewer(Panel):
         question = _QUESTIONS.get(entry["kind"], capitalised(entry["kind"]))
         self._present(place, entry["id"], question, entry["reason"], entry)
 
+    def _pick(self, cell: int) -> None:
+        if self._sitting and not self._status.busy:
+            self._show_cell(cell)
+
     def _show_cell(self, cell: int) -> None:
         assert self._sitting and self._sitting.state.review
+        review = self._sitting.state.review
         if len(places := np.flatnonzero(self._sitting.queue["id"].isin([cell]))):
             self._show_entry(int(places[0]))
-        else:
-            self._present(None, cell, f"Cell {cell}", self._sitting.state.review.explain(cell))
+        elif self._space.row(cell) >= 0:
+            self._present(
+                None, cell, f"Cell {cell}", review.explain(cell, runners_up=False), review.entry(cell)
+            )
 
     def _present(self, place: int | None, cell: Any, question: str, reason: str, entry: Any = None) -> None:
-        self._entry, self._cell = place, None if pd.isna(cell) else int(cell)
+        self._place, self._entry = place, entry
+        self._work.selected = cell = None if cell is None else int(cell)
         runner_up = "" if entry is None or pd.isna(entry["runner_up"]) else entry["runner_up"]
         self._question.say(question)
         self._reason.say(reason)
         self._runner_up.say(runner_up and f"Runner-up: {runner_up}")
-        reveal(self._swap, runner_up)
-        self._accept.disabled, self._back.disabled = place is None and cell is None, not self._list.skipped
+        self._swap.disabled = not runner_up
+        self._accept.disabled, self._back.disabled = cell is None, not self._list.skipped
         self._list.queue.highlight(place)
-        self._marks = []
-        if self._cell is not None:
-            lineage, at = self._work.current.lineage, self._row(self._cell)
-            assert lineage
-            rival = None if entry is None or pd.isna(entry["rival_id"]) else self._row(entry["rival_id"])
-            onward = entry is not None and entry["kind"] == "end"
-            self._marks = self._crops.aim(lineage, at, onward=onward, rival=rival)
-            scene, frame = self.viewer._scene, int(lineage.detections.frames[at])
-            position = scene.coordinates[at]
-            self.viewer.go_to(frame, position, width=_CONTEXT * scene.close_up(frame, position))
-        self.viewer.selected = self._cell
-        self._show_marks()
-
-    def _show_marks(self) -> None:
-        scene = self.viewer._scene
-        picked = [
-            Mark(int(scene.cells.frames[at]), [scene.coordinates[at]], YELLOW)
-            for at in map(self._row, self._tools.picked)
-            if scene.cells is not None
-        ]
-        self.viewer._mark(picked)
-        for viewer in self._crops.viewers:
-            viewer._mark(self._marks + picked)
-
-    def _row(self, cell: int) -> int:
-        assert self._work.current.lineage
-        return int(self._work.current.lineage.detections.rows_of(np.array([cell]))[0])
-
-    def _click(self, viewer: Viewer, position: Position, cell: int | None) -> None:
-        if self._tools.armed:
-            self._tools.click(viewer.frame, position, cell)
-        elif cell is None and viewer.mode == "orthogonal":
-            viewer._pick(position, None)
-        elif cell is not None and self._sitting and not self._status.busy:
-            self._show_cell(cell)
+        rival = None if entry is None or pd.isna(entry["rival_id"]) else int(entry["rival_id"])
+        leaves = entry is not None and (entry["kind"] == "end" or entry["id"] != cell)
+        self._space.select(cell, rival, onward=leaves)
 
 
 def _sitting(state: State, change: Any = None) -> _Snapshot:
@@ -271,5 +308,10 @@ def _sitting(state: State, change: Any = None) -> _Snapshot:
     assert review
     # A correction is made by now, so a Stop must not hide it.
     with watching(None, threading.Event() if change else None):
-        queue = review.queue
-        return _Snapshot(replace(state, lineage=review.lineage), queue, review.expected_errors, change)
+        queue, divisions = (
+            table[state.track_filter.covers(table)].reset_index(drop=True)
+            for table in (review.queue, review.divisions)
+        )
+        return _Snapshot(
+            replace(state, lineage=review.lineage), queue, divisions, review.expected_errors, change
+        )

@@ -1,8 +1,11 @@
 """How far a piece of work has come, and the moves from one such state to the next. No widgets here."""
 
-from dataclasses import dataclass, replace
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import celltrack_nb as ct
 from celltrack_nb import Detections, InputError, Lineage, Movie, Project, Settings
@@ -11,12 +14,11 @@ from celltrack_nb._project.settings_file import DEMOS
 from celltrack_nb._run import inputs
 from celltrack_nb._run.project import detected_in, write_project
 from celltrack_nb._run.run import Run
+from celltrack_nb.review import Review, TrackFilter
 
 from ..parts.folder import Folder
 from ..viewer.sources import loaded
-
-if TYPE_CHECKING:
-    from celltrack_nb.review import Review
+from . import earlier
 
 _OF_TABLES = ("position", "spacing", "interval", "length_unit", "time_unit")
 
@@ -30,7 +32,7 @@ class State:
     cells: Detections | None = None
     lineage: Lineage | None = None
     project: Project | None = None
-    review: "Review | None" = None
+    review: Review | None = None
     notes: tuple[str, ...] = ()
     origin: Detected | None = None
     """The cells with their provenance, once a run has found them."""
@@ -38,12 +40,47 @@ class State:
     """The cells that the project and the review are about."""
     overlaid: Path | None = None
     """The file that an imported lineage came from, if that is not the input."""
+    track_filter: TrackFilter = field(default_factory=TrackFilter)
+    offer: Path | None = None
+    """An earlier project of this input, which the user may rather go on with."""
 
     @property
     def name(self) -> str:
         if self.movie:
             return self.movie.name
         return Path(self.settings.input).name if self.settings.input else "table"
+
+    @cached_property
+    def label(self) -> str:
+        """The input and position, for the names of files. A folder such as "images" needs its parent."""
+        source = self.settings.input or self.settings.masks
+        path, name = Path(source or ""), re.sub(r"(\.[A-Za-z]\w{0,4})+$", "", self.name)
+        if source and path.is_dir() and len(path.name) <= len("images"):
+            name = f"{path.parent.name}-{path.name}"
+        if (
+            source
+            and path.exists()
+            and len(names := _positions(path, self.settings.names, path.stat().st_mtime)) > 1
+        ):
+            own = names[
+                min(self.settings.position or (self.movie.position if self.movie else 0), len(names) - 1)
+            ]
+            name += f"-position-{own}" if own.isdecimal() else f"-{own}"
+        return re.sub(r"[^\w-]+", "-", name).strip("-") or "cells"
+
+    @cached_property
+    def shown(self) -> Lineage:
+        """The lineage without what the filter hides."""
+        assert self.lineage
+        return self.track_filter.apply(self.lineage)
+
+    def filtered(self, changes: dict[str, Any], folder: Folder | None) -> "State":
+        """With other settings of the filter, which go to disk if there is a folder for them."""
+        only = self.track_filter.with_settings(**changes)
+        state = self.reviewable(folder) if folder and not self.project else self
+        if state.project:
+            state.project.track_filter = only
+        return replace(state, track_filter=only)
 
     @property
     def movie(self) -> Movie | None:
@@ -71,7 +108,13 @@ class State:
             fresh = _read(settings)
         if settings.position != self.settings.position:
             return fresh
-        fresh = replace(fresh, project=self.project, review=self.review, corrected=self.corrected)
+        fresh = replace(
+            fresh,
+            project=self.project,
+            review=self.review,
+            corrected=self.corrected,
+            track_filter=self.track_filter,
+        )
         if fresh.lineage and self.lineage and self.lineage.imported:
             return fresh._stored(None)
         waiting = ("Press Track to bring the tracks up to date. Your corrections are kept.",)
@@ -131,20 +174,24 @@ class State:
         if self.corrected and not self.corrected.shows_cells_of(now):
             kept = f" They stay in {self.project.folder.name}." if self.project else ""
             note = f"These are other cells than before, so no earlier corrections were applied.{kept}"
-            fresh = replace(self, project=None, review=None, corrected=None)._stored(folder)
+            fresh = replace(
+                self, project=None, review=None, corrected=None, track_filter=TrackFilter()
+            )._stored(folder)
             return replace(fresh, notes=(note, *fresh.notes))
-        state, notes = replace(self, corrected=now), self.notes
+        state, notes = replace(self, corrected=now, offer=None), self.notes
         if self.project or folder:
             try:
                 project = self._written(now, folder)
+                if not self.project and self.track_filter:
+                    project.track_filter = self.track_filter
                 review = project.review if self.review else None
                 return replace(
                     state, project=project, lineage=project.lineage, review=review, notes=project.notes
                 )
             except InputError as error:
                 notes = (f"Nothing is being saved, so download your results before you leave. {error}",)
-        earlier = self.review or (self.project.review if self.project and self.project.is_tracked else None)
-        review = earlier.carried_to(self.lineage) if earlier else None
+        before = self.review or (self.project.review if self.project and self.project.is_tracked else None)
+        review = before.carried_to(self.lineage) if before else None
         lineage = review.lineage if review else self.lineage
         return replace(state, project=None, review=review, lineage=lineage, notes=notes)
 
@@ -155,7 +202,7 @@ class State:
             place, review = self.project.folder, None if self.project.is_corrected else self.review
         else:
             assert folder
-            place, review = folder.unused(folder.projects, _project_name(self)), self.review
+            place, review = folder.unused(folder.projects, self.label), self.review
         return write_project(place, self.lineage, detected, bool(self.project), review)
 
 
@@ -173,6 +220,40 @@ def opened(source: Any) -> State:
     return _holding(
         found, inputs.naming(Settings(), found) if isinstance(found, Movie) else inputs.settings_behind(found)
     )
+
+
+def resumed(source: Any, folder: Folder | None) -> tuple[State, Settings]:
+    """As `opened`, and the settings that the user had made for it but not tracked with yet."""
+    kept = earlier.kept(folder, source) if folder and inputs.is_path(source) else None
+    state = None
+    if kept and not inputs.is_project(source):
+        with suppress(InputError):  # the file may have changed, so that they no longer fit
+            state = _read(kept)
+    settings = (state := state or opened(source)).settings
+    if kept and (state.project or kept == settings):
+        settings = settings.with_settings(**{name: getattr(kept, name) for name in earlier.STEPS})
+        state = replace(state, notes=(*state.notes, "Your settings from last time are back in place."))
+    return with_offer(state, folder), settings
+
+
+def with_offer(state: State, folder: Folder | None) -> State:
+    return replace(
+        state, offer=earlier.project_of(state.settings, folder) if folder and not state.project else None
+    )
+
+
+def keep_settings(state: State, settings: Settings, folder: Folder) -> None:
+    """Save what the user has set since the input was opened, or the project tracked."""
+    if state.project:
+        is_new = any(
+            getattr(settings, name) != getattr(state.project.settings, name) for name in earlier.STEPS
+        )
+        earlier.keep(folder, state.project.folder, settings if is_new else None)
+        if settings.input and earlier.kept(folder, settings.input) == state.project.settings:
+            earlier.keep(folder, settings.input, None)
+    elif settings.input:
+        untouched = Settings(input=settings.input, position=0 if settings.position == 0 else None)
+        earlier.keep(folder, settings.input, None if settings == untouched else settings)
 
 
 def _read(settings: Settings) -> State:
@@ -201,14 +282,26 @@ def _reopened(project: Project) -> State:
     used = Settings(**dict(provenance.settings))
     data = cells if cells.movie is None or used.input is None else inputs.open_data(used)
     lineage = project.lineage if project.is_tracked else None
+    try:
+        only, amiss = project.track_filter, []
+    except InputError as error:
+        only, amiss = TrackFilter(), [str(error)]
     return State(
-        data, settings, cells, lineage, project, notes=project.notes, origin=origin, corrected=origin
+        data,
+        settings,
+        cells,
+        lineage,
+        project,
+        notes=(*project.notes, *amiss),
+        origin=origin,
+        corrected=origin,
+        track_filter=only,
     )
 
 
-def _project_name(state: State) -> str:
-    """The input's name, with its folder's in front where the input is a folder such as "images"."""
-    path = Path(state.settings.input or "")
-    if state.settings.input and path.is_dir() and len(path.name) <= len("images"):
-        return f"{path.parent.name}-{path.name}"
-    return state.name.partition(".")[0].replace(" ", "-")
+@lru_cache(8)
+def _positions(path: Path, names: str | None, changed: float) -> list[str]:
+    """Listing them may open many files, so it is done once while the input has not `changed`."""
+    with suppress(InputError):
+        return ct.io.position_names(path, names)
+    return []

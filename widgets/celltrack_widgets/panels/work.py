@@ -26,6 +26,8 @@ class Work(traitlets.HasTraits):
 
     state = traitlets.Any(None)
     settings = traitlets.Any(None)
+    selected: int | None = None
+    """The id of the cell that the user is looking at, in whichever step."""
 
     def __init__(self, folder: Folder | None = None) -> None:
         super().__init__()
@@ -40,19 +42,40 @@ class Work(traitlets.HasTraits):
         return self.state
 
     def open(self, source: Any, then: Then = None) -> None:
-        self._move("Opening", lambda: opened(source), then, adopt=True)
+        found = []
+
+        def move() -> "State":
+            state, settings = _moves().resumed(source, self.folder)
+            found.append(settings)
+            return state
+
+        self._move("Opening", move, then, adopt=lambda _: found[0])
 
     def reread(self, **changes: Any) -> None:
         def move() -> "State":
-            return self.current.reread(self.settings.with_settings(**changes))
+            return _moves().with_offer(
+                self.current.reread(self.settings.with_settings(**changes)), self.folder
+            )
 
-        self._move("Reading", move, adopt=True)
+        self._move("Reading", move, adopt=lambda state: state.settings)
 
     def overlay(self, tracks: Path, then: Then = None) -> None:
         self._move("Opening", lambda: self.current.with_tracks(tracks, self.settings), then)
 
     def configure(self, **changes: Any) -> None:
         self.settings = self.settings.with_settings(**changes)
+        self._keep_settings()
+
+    def restrict(self, **changes: Any) -> None:
+        """Change some settings of the filter."""
+        self._move("Filtering", lambda: self.current.filtered(changes, self.folder))
+
+    def _keep_settings(self) -> None:
+        try:
+            if self.folder and self.state:
+                _moves().keep_settings(self.state, self.settings, self.folder)
+        except InputError as error:
+            self.status.note(f"Your settings are not being saved. {error}")
 
     def detect(self, then: Then = None) -> None:
         self._move("Finding the cells", lambda: self.current.detected(self.settings), then)
@@ -70,16 +93,27 @@ class Work(traitlets.HasTraits):
             self._move(title, lambda: self.current.written())
 
     def _move(
-        self, title: str, move: Callable[[], "State"], then: Then = None, *, adopt: bool = False
+        self,
+        title: str,
+        move: Callable[[], "State"],
+        then: Then = None,
+        *,
+        adopt: Callable[["State"], Any] | None = None,
     ) -> None:
-        """`move` reads the state when its turn comes, since a job before it may change that."""
+        """`move` reads the state when its turn comes, since a job before it may change that.
+
+        `adopt` gives the settings that go with the new state.
+        """
 
         def arrive(state: "State") -> None:
             is_news = state.notes and not (self.state and state.notes is self.state.notes)
+            if not self.state or state.cells is not self.state.cells:  # other cells have other ids
+                self.selected = None
             with self.hold_trait_notifications():
                 self.state = state
                 if adopt:
-                    self.settings = state.settings
+                    self.settings = adopt(state)
+            self._keep_settings()
             if then:
                 then()
             if is_news:
@@ -88,9 +122,9 @@ class Work(traitlets.HasTraits):
         self.status.run(title, move, arrive)
 
 
-def opened(source: Any) -> "State":
+def _moves() -> Any:
     # The science takes seconds to import, which the first page should not wait for.
-    return import_module(".state", __package__).opened(source)
+    return import_module(".state", __package__)
 
 
 class Panel(Advised, w.VBox):
@@ -101,7 +135,7 @@ class Panel(Advised, w.VBox):
         self._alone = not isinstance(source, Work)
         self._work: Work = Work() if self._alone else source
         if self._alone and source is not None:
-            state = opened(source)
+            state = _moves().opened(source)
             self._work.state, self._work.settings = state, state.settings
         self._status, self._guard = self._work.status, self._work.status.guard
         self._shown = self._alone

@@ -69,7 +69,10 @@ def button(
 
 
 def reveal(widget: w.DOMWidget, visible: object) -> None:
-    (widget.remove_class if visible else widget.add_class)("ct-hidden")
+    if isinstance(widget, anywidget.AnyWidget):  # its view stops following its classes once it is drawn
+        widget.layout.display = None if visible else "none"
+    else:
+        (widget.remove_class if visible else widget.add_class)("ct-hidden")
 
 
 def on_choice(control: w.Widget, action: Callable[[], Any]) -> None:

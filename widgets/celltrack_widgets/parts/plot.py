@@ -26,6 +26,7 @@ class Plot(Advised, Scripted):
 
     selected = traitlets.CInt(None, allow_none=True).tag(sync=True)
     _item = traitlets.Dict().tag(sync=True)
+    _name = traitlets.Unicode("figure").tag(sync=True)
 
     def __init__(self, figure: Any = None) -> None:
         super().__init__(_dom_classes=["ct-plot-holder"])

@@ -8,6 +8,15 @@ function h(tag, properties = {}, ...children) {
   return node;
 }
 
+function svg(tag, attributes = {}, ...children) {
+  const [name, ...classes] = tag.split(".");
+  const node = document.createElementNS("http://www.w3.org/2000/svg", name);
+  node.classList.add(...classes);
+  for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, value);
+  node.append(...children);
+  return node;
+}
+
 function watch(model, names, callback) {
   for (const name of names) model.on(`change:${name}`, callback);
 }

@@ -1,7 +1,8 @@
 // Draws the pictures that the kernel sends. A camera is {x, y, scale}: the canvas point at the top left
 // corner of the screen, and screen pixels per canvas unit.
 const PALETTE = ["#3d9be0", "#e69f00", "#00c994", "#e58fbf", "#a5dcff", "#ff7433", "#d8d2b8"];
-const [MOTHER, DAUGHTER, REJECTED, CHOSEN] = [1, 2, 4, 8];
+const [MOTHER, DAUGHTER, REJECTED, CHOSEN, DIES] = [1, 2, 4, 8, 16];
+const FALSE_COLOR = "#ff4d4d";
 const CELL_FIELDS = ["id", "x", "y", "outlined", "track", "family", "flags", "probability"];
 
 function rgba(color, alpha) {
@@ -20,7 +21,8 @@ async function unpack(pane, buffers, plain) {
     const cell = {};
     CELL_FIELDS.forEach((name, offset) => (cell[name] = numbers[start + offset]));
     cell.color = cell.family ? PALETTE[(cell.family - 1) % PALETTE.length] : "#f0e442";
-    if (plain || cell.flags & REJECTED) cell.color = "#8d99a6";
+    if (plain) cell.color = "#8d99a6";
+    if (cell.flags & REJECTED) cell.color = FALSE_COLOR;
     cells.push(cell);
   }
   const runs = array(Int32Array, "runs");
@@ -86,7 +88,7 @@ class Painter {
       pen.restore();
       for (const mark of pane.marks) this.mark(mark);
     }
-    if (picture) this.scaleBar(info);
+    if (picture && canvas.height > 120 * this.dot) this.scaleBar(info);
   }
 
   at(x, y) {
@@ -120,6 +122,7 @@ class Painter {
       if (layers.includes("probabilities") && !pane.heat && cell.probability >= 0)
         fill[i + 1] = rgba("#e69f00", 170 * Math.min(cell.probability, 1));
       if (cell.flags & CHOSEN) [edge[i + 1], fill[i + 1]] = [rgba("#ffffff", 255), rgba(cell.color, 70)];
+      if (cell.flags & REJECTED) [edge[i + 1], fill[i + 1]] = [rgba(cell.color, 200), rgba("#200000", 130)];
     });
     const [rows, columns] = pane.shape;
     const thick = Math.round(this.dot * (this.camera.scale > 3 * this.dot ? 2 : 1));
@@ -171,8 +174,8 @@ class Painter {
       if (cell.flags & REJECTED && !layers.includes("rejected")) return;
       const [x, y] = this.at(cell.x, cell.y);
       if (cell.flags & REJECTED) {
-        this.line([[x - 4 * dot, y - 4 * dot], [x + 4 * dot, y + 4 * dot]], cell.color, 1.5);
-        this.line([[x - 4 * dot, y + 4 * dot], [x + 4 * dot, y - 4 * dot]], cell.color, 1.5);
+        const arm = (cells.length > 400 ? 3 : 6) * dot;
+        for (const side of [-arm, arm]) this.line([[x - arm, y - side], [x + arm, y + side]], cell.color, 2);
       } else if (!cell.outlined && layers.includes("masks")) {
         pen.fillStyle = cell.color;
         pen.beginPath();
@@ -180,6 +183,7 @@ class Painter {
         pen.fill();
       }
       if (cell.flags & CHOSEN) this.ring(x, y, 15, "#ffffff");
+      if (cell.flags & DIES) this.label("†", x, y + 6 * dot, "#ffffff", 18);
       if (!layers.includes("divisions")) return;
       if (cell.flags & DAUGHTER && tails) {
         const mother = (i * tails.length) / cells.length + 2;
@@ -195,7 +199,7 @@ class Painter {
     const isMarked = ({ x, y }) => marks.some(({ text, points: [[a, b]] }) => text && Math.hypot(a - x, b - y) < 1e-3);
     for (const cell of cells.length < 100 ? cells : []) {
       const [x, y] = this.at(cell.x, cell.y);
-      if (!isMarked(cell)) this.label(cell.id, x, y + (cell.outlined ? 4 : -8) * this.dot, "#c5ced8", 10);
+      if (!isMarked(cell) && !(cell.flags & REJECTED)) this.label(cell.id, x, y + (cell.outlined ? 4 : -8) * this.dot, "#c5ced8", 10);
     }
   }
 
@@ -243,6 +247,7 @@ class Painter {
       this.line([...path, [x + 0.01, y]], color, (2 * radius * this.camera.scale) / dot);
       pen.globalAlpha = 1;
     }
+    if (shape === "line" || shape === "region") for (const [ink, width] of [["#000000", 4], [color, 2]]) this.line(path, ink, width);
     if (shape === "arrow") {
       const angle = Math.atan2(y - path[0][1], x - path[0][0]);
       const barb = (turn) => [x - 8 * dot * Math.cos(angle + turn), y - 8 * dot * Math.sin(angle + turn)];

@@ -31,7 +31,7 @@ function embed(item, holder, reviver) {
 }
 
 // Bokeh's own Save button gives pixels. For a paper, the figure is drawn again out of sight as vectors.
-async function saveVectors(item, { clientWidth, clientHeight }) {
+async function saveVectors(item, { clientWidth, clientHeight }, name) {
   const sheet = h("", { style: `position:fixed;left:-200vw;width:${clientWidth}px;height:${clientHeight}px` });
   document.body.append(sheet);
   const asVectors = (_, value) =>
@@ -41,14 +41,14 @@ async function saveVectors(item, { clientWidth, clientHeight }) {
   const views = await embed(item, sheet, asVectors);
   const [view] = views.roots;
   while (!view.has_finished()) await new Promise(requestAnimationFrame);
-  save(new Blob([view.export("svg").ctx.get_serialized_svg(true)], { type: "image/svg+xml" }), "figure.svg");
+  save(new Blob([view.export("svg").ctx.get_serialized_svg(true)], { type: "image/svg+xml" }), `${name}.svg`);
   discard(views);
   sheet.remove();
 }
 
 function render({ model, el }) {
   const holder = h(".ct-plot");
-  const onclick = () => saveVectors(shown, holder);
+  const onclick = () => saveVectors(shown, holder, model.get("_name"));
   const vectors = h("button.ct-vectors", { hidden: true, title: "Save this figure for a paper", onclick }, "Save SVG");
   el.append(holder, vectors);
   let [shown, views, source] = [];

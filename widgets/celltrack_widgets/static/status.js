@@ -40,6 +40,7 @@ function render({ model, el }) {
     if (event.target.matches("input[type=text], input[type=number], textarea, select")) return;
     let key = event.key.toLowerCase();
     if (event.ctrlKey || event.metaKey) key = { z: event.shiftKey ? "y" : "z", y: "y" }[key];
+    if (key === "backspace") key = "delete"; // the only such key on many laptops
     if (!/^[a-z]+$/.test(key ?? "")) return;
     const button = [...root.querySelectorAll(`.ct-key-${key}`)].find((found) => found.offsetParent);
     if (!button) return;

@@ -20,7 +20,7 @@ function inward(wanted, size, span) {
 function render({ model, el }) {
   const info = () => model.get("_info");
   const camera = { x: 0, y: 0, scale: 1 };
-  let [picture, backdrop, asked, answered, stroke, drag] = [];
+  let [picture, backdrop, asked, answered, stroke, drag, pointer] = [];
   let [whole, playing, focusTurn] = [true, false, null];
 
   function set(name, value) {
@@ -70,7 +70,14 @@ function render({ model, el }) {
   const time = slider("Frame", () => set("frame", +time.value));
   const depth = slider("Slice", () => set("_at", [+depth.value, ...model.get("_at").slice(1)]));
   const [clock, slice] = [h("span.ct-clock"), h("span.ct-slice")];
-  const bottom = h(".ct-bar", {}, play, time, clock);
+  const find = h("input.ct-find", { type: "text", placeholder: "Go to cell", ariaLabel: "Go to cell", title: "A cell's id, or a track's name" });
+  find.onkeydown = (event) => {
+    if (event.key !== "Enter" || !find.value.trim()) return;
+    model.send({ type: "find", text: find.value });
+    find.value = "";
+    canvas.focus();
+  };
+  const bottom = h(".ct-bar", {}, play, time, clock, find);
   const deep = h(".ct-bar", {}, mode, depth, slice);
   const root = h(".ct-viewer", {}, top, stage, deep, bottom);
   el.append(root);
@@ -81,7 +88,8 @@ function render({ model, el }) {
     const frame = model.get("frame");
     const compact = model.get("_compact");
     top.hidden = bottom.hidden = zoomer.hidden = compact || empty;
-    deep.hidden = !slices;
+    deep.hidden = !slices || compact;
+    find.hidden = !layers.includes("masks");
     for (const chip of chips) {
       chip.hidden = !layers.includes(chip.name);
       chip.ariaPressed = model.get("layers").includes(chip.name);
@@ -109,6 +117,8 @@ function render({ model, el }) {
 
   function extent() {
     const { size } = info();
+    const across = size.length === 3 && { xz: 2, yz: 1 }[model.get("mode")];
+    if (across) return [size[across], size[0]];
     const beside = size.length === 3 && model.get("mode") === "orthogonal" ? size[0] + 0.02 * Math.max(...size) : 0;
     return [size.at(-1) + beside, size.at(-2) + beside];
   }
@@ -138,9 +148,12 @@ function render({ model, el }) {
   function aim() {
     const { x, y, width, turn } = model.get("_focus");
     if (turn !== focusTurn && width) {
-      const scale = Math.min(canvas.width, canvas.height) / width;
-      whole = scale <= fittingScale();
-      look(inward(x, extent()[0], canvas.width / scale), inward(y, extent()[1], canvas.height / scale), scale);
+      // A close-up and its side views are equally wide, so that they have one scale and line up.
+      const isFixed = model.get("_compact");
+      const scale = (isFixed ? canvas.width : Math.min(canvas.width, canvas.height)) / width;
+      whole = !isFixed && scale <= fittingScale();
+      if (isFixed) look(x, y, scale);
+      else look(inward(x, extent()[0], canvas.width / scale), inward(y, extent()[1], canvas.height / scale), scale);
     } else if (turn !== focusTurn && !whole) {
       const [left, upper, right, lower] = box();
       if (x < left || x > right || y < upper || y > lower) look(x, y, camera.scale);
@@ -153,7 +166,7 @@ function render({ model, el }) {
   function paint() {
     const under = backdrop !== picture && backdrop?.subject === picture?.subject ? backdrop : null;
     painter.paint(picture, under, camera, model.get("layers"), info());
-    if (stroke) painter.mark({ ...model.get("_brush"), shape: "stroke", points: stroke });
+    if (stroke) painter.mark({ shape: "stroke", ...model.get("_brush"), points: stroke });
     painted = JSON.stringify([camera, canvas.width, canvas.height]);
     Object.assign(root.dataset, { frame: picture?.frame ?? "", camera: JSON.stringify(camera) });
   }
@@ -182,18 +195,20 @@ function render({ model, el }) {
   }
 
   async function receive(reply, buffers) {
+    if (reply.notice) readout.textContent = reply.notice;
     if (!asked || reply.asker !== asked.asker) return;
     const panes = await Promise.all((reply.panes ?? []).map((pane) => unpack(pane, buffers, model.get("_compact"))));
     picture = info().empty || !reply.panes ? null : { ...asked, panes };
     if (picture?.whole) backdrop = picture;
     [answered, asked] = [asked.key, null];
     root.ariaBusy = false;
-    [message.textContent, readout.textContent] = [reply.error ?? "", ""];
+    message.textContent = reply.error ?? "";
     if (reply.levels) {
       const [low, high, min, max] = reply.levels;
       const values = model.get("contrast") ?? [low, high];
       [black, white].forEach((input, i) => Object.assign(input, { min, max, step: (max - min) / 500, value: values[i] }));
     }
+    if (pointer) read(pointer);
     refresh();
     if (!drag) stroke = null;
     paint();
@@ -215,6 +230,31 @@ function render({ model, el }) {
   const under = (event) =>
     cellAt(picture, ...onCanvas(event), (12 * devicePixelRatio) / camera.scale, model.get("layers"));
 
+  // The table's coordinates of a point of the canvas.
+  function coordinates(x, y) {
+    const { low, stretch, channels } = info();
+    const pane = picture?.panes.find(({ bounds: [left, top, right, bottom] }) => x >= left && x <= right && y >= top && y <= bottom);
+    if (!pane) return "";
+    const values = model.get("_at").map((value) => (model.get("mode") === "projection" ? NaN : value));
+    pane.axes.forEach((axis, i) => (values[axis] = ([x, y][i] - pane.bounds[i]) / stretch[axis] + low[axis]));
+    const text = (value) => (channels ? Math.round(value) : +value.toPrecision(4));
+    return values.reverse().flatMap((value, i) => (isNaN(value) ? [] : `${"xyz"[i]} ${text(value)}`)).join(", ");
+  }
+
+  function read(event) {
+    const cell = under(event);
+    canvas.classList.toggle("ct-over-cell", !!cell);
+    const facts = [
+      !model.get("_compact") && coordinates(...onCanvas(event)),
+      cell && `Cell ${cell.id}`,
+      cell?.flags & REJECTED && "not a cell",
+      cell?.flags & DIES && "dies",
+      cell?.track && `track ${cell.track}`,
+      cell?.probability >= 0 && `probability ${cell.probability.toFixed(2)}`,
+    ];
+    readout.textContent = facts.filter(Boolean).join(" · ");
+  }
+
   canvas.onpointerdown = (event) => {
     canvas.setPointerCapture(event.pointerId);
     const painting = model.get("_brush").radius && event.button === 0 && !event.shiftKey;
@@ -230,16 +270,8 @@ function render({ model, el }) {
       [drag.moved, whole] = [true, false];
       Object.assign(camera, { x: drag.from[0] - x / camera.scale, y: drag.from[1] - y / camera.scale });
       refresh();
-    } else {
-      const cell = under(event);
-      canvas.classList.toggle("ct-over-cell", !!cell);
-      const facts = cell && [
-        `Cell ${cell.id}`,
-        cell.track && `track ${cell.track}`,
-        cell.probability >= 0 && `probability ${cell.probability.toFixed(2)}`,
-      ];
-      readout.textContent = facts?.filter(Boolean).join(" · ") ?? "";
     }
+    read((pointer = { offsetX: event.offsetX, offsetY: event.offsetY }));
   };
   canvas.onpointerup = (event) => {
     if (!drag) return;
@@ -248,7 +280,7 @@ function render({ model, el }) {
       model.send({ type: "click", point: onCanvas(event), id: under(event)?.id ?? null });
     drag = null;
   };
-  canvas.onpointerleave = () => (readout.textContent = "");
+  canvas.onpointerleave = () => ([pointer, readout.textContent] = [null, ""]);
   canvas.onwheel = (event) => {
     // In a notebook the wheel scrolls the page until the viewer has been clicked.
     if (document.body.dataset.voila === undefined && document.activeElement !== canvas) return;
@@ -273,6 +305,7 @@ function render({ model, el }) {
       const [left, upper, right, lower] = box();
       Object.assign(canvas, { width, height });
       look((left + right) / 2, (upper + lower) / 2, camera.scale);
+      if (model.get("_compact")) focusTurn = null;
     }
     refresh();
   });

@@ -1,17 +1,16 @@
 """A video of the movie with its tracks drawn on, for talks and supplements."""
 
-import io
 from pathlib import Path
 
 import av
 import numpy as np
-from PIL import Image, ImageColor, ImageDraw, ImageFont
-from skimage.segmentation import find_boundaries
+from PIL import Image, ImageDraw, ImageFont
 
 from celltrack_nb import Lineage
 from celltrack_nb.progress import counted
 
-from .scene import CELL_FIELDS, MOTHER, PALETTE, REJECTED, Layers
+from .scene import MOTHER, PALETTE, REJECTED, Layers
+from .still import Still
 from .view import View
 
 _SIDES = 720, 1440  # the least and most pixels along the longer side
@@ -36,27 +35,14 @@ def write_film(lineage: Lineage, path: Path) -> None:
 
 
 def _picture(scene: Layers, view: View, size: tuple[int, int]) -> Image.Image:
-    described, buffers = scene.picture(view)
-    (pane,) = described["panes"]
-    picture = Image.new("RGB", size, "#1b222c")
-    if "image" in pane:
-        picture = Image.open(io.BytesIO(buffers[pane["image"]])).convert("RGB").resize(size)
-    cells = dict(
-        zip(CELL_FIELDS, np.frombuffer(buffers[pane["cells"]]).reshape(-1, len(CELL_FIELDS)).T, strict=True)
-    )
-    flags = cells["flags"].astype(int)
+    still = Still(scene, view, size)
+    cells, flags = still.cells, still.cells["flags"].astype(int)
     colours = [PALETTE[(int(family) - 1) % len(PALETTE)] for family in cells["family"]]
-    if "runs" in pane:
-        starts, numbers = np.frombuffer(buffers[pane["runs"]], np.int32).reshape(-1, 2).T
-        numbers = numbers * np.r_[0, flags & REJECTED == 0][numbers].astype(np.int32)
-        labels = np.repeat(numbers, np.diff(starts, append=np.prod(pane["shape"]))).reshape(pane["shape"])
-        labels = np.asarray(Image.fromarray(labels).resize(size, Image.Resampling.NEAREST))
-        pixels, edge = np.array(picture), find_boundaries(labels, mode="inner")
-        pixels[edge] = np.array([(0, 0, 0), *map(ImageColor.getrgb, colours)])[labels[edge]]
-        picture = Image.fromarray(pixels)
+    picture = still.outlined(
+        [None if flag & REJECTED else colour for flag, colour in zip(flags, colours, strict=True)]
+    )
     pen = ImageDraw.Draw(picture)
-    tails = np.frombuffer(buffers[pane["tails"]], np.float32).reshape(-1, view.tail + 1, 2) * view.scale
-    for tail, colour, flag, outlined in zip(tails, colours, flags, cells["outlined"], strict=True):
+    for tail, colour, flag, outlined in zip(still.tails, colours, flags, cells["outlined"], strict=True):
         if flag & REJECTED:
             continue
         pen.line(tail.ravel().tolist(), colour, 2)

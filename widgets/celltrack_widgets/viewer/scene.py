@@ -17,8 +17,9 @@ ALL_CHANNELS = -1
 _CHANNEL_TINTS = np.array([(0, 1, 0), (1, 0, 1), (0, 0.6, 1), (1, 0.7, 0)], np.float32)
 _EXACT_FROM = 2  # screen pixels per image pixel from which JPEG's blur would show
 _NEIGHBOURS = 5
+_SIDE_VIEWS = {"xz": Pane(0, 2), "yz": Pane(0, 1)}
 # painter.js has these three too. The colours are those of `plots`, lightened for a dark picture.
-MOTHER, DAUGHTER, REJECTED, CHOSEN = 1, 2, 4, 8
+MOTHER, DAUGHTER, REJECTED, CHOSEN, DIES = 1, 2, 4, 8, 16
 CELL_FIELDS = ("id", "x", "y", "outlined", "track", "family", "flags", "probability")
 PALETTE = ("#3d9be0", "#e69f00", "#00c994", "#e58fbf", "#a5dcff", "#ff7433", "#d8d2b8")
 
@@ -51,12 +52,14 @@ class Layers:
         self.frames = (0, len(movie) - 1) if movie else (0, 0)
         if cells and not movie:
             self.frames = int(cells.frames[0]), int(cells.frames[-1])
-        self.pixels = lru_cache(movie.n_channels + 1)(movie.frame) if movie else None
-        self._labels = lru_cache(1)(cells.masks.__getitem__) if cells and cells.masks else None
+        self.pixels = lru_cache(movie.n_channels + 2)(movie.frame) if movie else None
+        self._labels = lru_cache(2)(cells.masks.__getitem__) if cells and cells.masks else None
         self.levels: dict[tuple[int, bool], tuple[float, ...]] = {}
 
     def panes(self, mode: str) -> list[Pane]:
         main = Pane(self.ndim - 2, self.ndim - 1)
+        if self.ndim == 3 and mode in _SIDE_VIEWS:
+            return [_SIDE_VIEWS[mode]]
         if self.ndim == 2 or mode != "orthogonal":
             return [main]
         gap = 0.02 * self.size.max()
@@ -69,12 +72,22 @@ class Layers:
 
     def locate(self, x: float, y: float, mode: str, at: Sequence[float]) -> tuple[float, ...] | None:
         """The (z?, y, x) under a point of the canvas, or None outside the data."""
+        pane = self.pane_at(x, y, mode)
+        return None if pane is None else self.position(x, y, pane, at)
+
+    def pane_at(self, x: float, y: float, mode: str) -> Pane | None:
         for pane in self.panes(mode):
-            position, axes = np.array(at, float), [pane.across, pane.down]
-            position[axes] = np.array([x - pane.left, y - pane.top]) / self.stretch[axes] + self.low[axes]
-            if ((self.low <= position) & (position <= self.high))[axes].all():
-                return tuple(position.tolist())
+            (left, top), (right, bottom) = self.place([self.low, self.high], pane)
+            if left <= x <= right and top <= y <= bottom:
+                return pane
         return None
+
+    def position(self, x: float, y: float, pane: Pane, at: Sequence[float]) -> tuple[float, ...]:
+        """The (z?, y, x) of a point of the canvas in a pane's plane, which is a whole slice of pixels."""
+        position, axes = np.round(at) if self.has_pixels else np.array(at, float), [pane.across, pane.down]
+        position = position.astype(float)
+        position[axes] = np.array([x - pane.left, y - pane.top]) / self.stretch[axes] + self.low[axes]
+        return tuple(position.tolist())
 
     def close_up(self, frame: int, position: Any) -> float:
         """A width, in x pixels, that shows a place with a few of the cells around it."""
@@ -96,6 +109,8 @@ class Layers:
             "empty": self.calibration is None,
             "frames": self.frames,
             "size": self.size.tolist(),
+            "low": self.low.tolist(),
+            "stretch": self.stretch.tolist(),
             "depth": [int(np.ceil(self.low[0])), int(self.high[0])] if self.ndim == 3 else None,
             "channels": self.movie.n_channels if self.movie else 0,
             "channelNames": list(self.movie.channel_names) if self.movie else [],
@@ -122,14 +137,16 @@ class Layers:
             parts["marks"] = [
                 {**mark._asdict(), "points": self.place(mark.points, pane).tolist()}
                 for mark in marks
-                if mark.frame == view.frame and (mark.shape != "stroke" or self._near(mark, view, pane))
+                if mark.frame in (view.frame, None) and self._shows(mark, view, pane)
             ]
             panes.append(parts)
         levels = self._levels(view, view.channel) if self.movie and view.channel != ALL_CHANNELS else None
         return {"panes": panes, "levels": levels}, buffers
 
-    def _near(self, mark: Mark, view: View, pane: Pane) -> bool:
-        depth = self._depth_axis(view, pane)
+    def _shows(self, mark: Mark, view: View, pane: Pane) -> bool:
+        if mark.shape == "region":
+            return pane.down == self.ndim - 2
+        depth = self._depth_axis(view, pane) if mark.shape == "stroke" else None
         return depth is None or abs(np.asarray(mark.points)[:, depth] - view.at[depth]).max() <= 0.5
 
     def _depth_axis(self, view: View, pane: Pane) -> int | None:
@@ -139,6 +156,7 @@ class Layers:
     def _pane(self, view: View, pane: Pane) -> dict[str, Any]:
         parts: dict[str, Any] = {
             "bounds": self.place([self.low, self.high], pane).ravel().tolist(),
+            "axes": [pane.across, pane.down],
             "cross": self.place(view.at, pane).tolist() if len(self.panes(view.mode)) > 1 else None,
         }
         labels = None
@@ -169,7 +187,9 @@ class Layers:
         rect = (np.array([first, last]) * stretch + (pane.top, pane.left))[:, ::-1].ravel().tolist()
         depth = self._depth_axis(view, pane)
         index = 0 if depth is None else int(np.clip(round(view.at[depth]), 0, self.high[depth] - 0.5))
-        return Crop(pane, depth, index, (rows, columns), (int(shape[0]), int(shape[1])), rect)
+        return Crop(
+            pane, depth, index, (rows, columns), (int(shape[0]), int(shape[1])), rect, slice(*view.slab)
+        )
 
     def _levels(self, view: View, channel: int) -> tuple[float, ...]:
         """The automatic black and white, and the ends of their sliders. They hold for the whole movie."""
@@ -220,6 +240,7 @@ class Layers:
             divides = lineage.n_children > 1
             born = (lineage.previous >= 0) & divides[lineage.previous]
             flags = MOTHER * divides + DAUGHTER * born + REJECTED * ~lineage.kept
+            flags += DIES * np.isin(self.cells.ids, lineage.deaths)
         chance = self.cells.table.get("probability")
         known = chance is not None and chance.dtype.kind == "f"
         probability = np.asarray(chance, float) if known else np.full(len(track), np.nan)

@@ -7,9 +7,9 @@ import numpy as np
 
 
 class Mark(NamedTuple):
-    """Drawn over one frame: a "ring" at a point, or an "arrow" or brush "stroke" through several."""
+    """Over one frame, or all: a "ring" at a point, or an "arrow", "stroke" or "region" through several."""
 
-    frame: int
+    frame: int | None
     points: Sequence[Sequence[float]] | np.ndarray
     color: str
     shape: str = "ring"
@@ -39,6 +39,8 @@ class View(NamedTuple):
     layers: Sequence[str] = ("masks", "tails", "divisions", "probabilities")
     tail: int = 10
     selected: int | None = None
+    slab: Sequence[int | None] = (None, None)
+    """The first slice of a projection, and the one after its last."""
 
 
 class Crop(NamedTuple):
@@ -50,10 +52,11 @@ class Crop(NamedTuple):
     spans: tuple[slice, slice]
     shape: tuple[int, int]
     rect: list[float]
+    slab: slice
 
     def _plane(self, array: np.ndarray) -> np.ndarray:
         if array.ndim == 3 and self.depth is None:
-            return array[:, *self.spans].max(axis=0)
+            return array[self.slab, *self.spans].max(axis=0)
         if self.depth is not None:
             array = np.moveaxis(array, self.depth, 0)[self.level]
         return (array if self.pane.down < self.pane.across else array.T)[self.spans]

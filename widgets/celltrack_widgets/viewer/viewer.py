@@ -1,9 +1,11 @@
 """The movie viewer."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import traitlets
 
 from celltrack_nb import Detections, InputError, Lineage, Movie
@@ -12,9 +14,10 @@ from ..parts.base import Advised, Scripted, static
 from ..parts.status import explain
 from .scene import Layers
 from .sources import loaded
-from .view import Mark, View
+from .view import Mark, Pane, View
 
 Position = tuple[float, ...]
+_CONTEXT = 2.2  # how much more than a close-up is shown around a cell
 _OPTIONS = ("frame", "selected", "channel", "mode", "layers", "tail", "contrast")
 
 
@@ -32,7 +35,7 @@ class Viewer(Advised, Scripted):
     frame = traitlets.CInt(0).tag(sync=True)
     selected = traitlets.CInt(None, allow_none=True).tag(sync=True)
     channel = traitlets.CInt(0).tag(sync=True)
-    mode = traitlets.Enum(["slice", "orthogonal", "projection"], "slice").tag(sync=True)
+    mode = traitlets.Enum(["slice", "orthogonal", "projection", "xz", "yz"], "slice").tag(sync=True)
     layers = traitlets.List(traitlets.Unicode(), ["masks", "tails", "divisions"]).tag(sync=True)
     tail = traitlets.CInt(10, min=1).tag(sync=True)
     contrast: Any = traitlets.List(None, allow_none=True).tag(sync=True)
@@ -50,6 +53,10 @@ class Viewer(Advised, Scripted):
         self._marks: Sequence[Mark] = ()
         self._clicked: Callable[[Position, int | None], Any] | None = None
         self._painted: Callable[[list[Position]], Any] | None = None
+        self._drawn: Callable[[list[Position], Pane], Any] | None = None
+        """Gets a stroke in the plane of the pane where it began, also where it runs beyond the data."""
+        self._found: Callable[[int], Any] | None = None
+        self._follows = True
         self.show(source)
         for name, value in traits.items():
             if not self.has_trait(name):
@@ -65,7 +72,11 @@ class Viewer(Advised, Scripted):
         lineage = source if isinstance(source, Lineage) else None
         cells = lineage.detections if lineage else source if isinstance(source, Detections) else None
         movie: Movie | None = cells.movie if cells is not None else source
-        old, scene = self._scene, Layers(movie, cells, lineage, probability)
+        self._show_scene(Layers(movie, cells, lineage, probability))
+
+    def _show_scene(self, scene: Layers) -> None:
+        """Viewers that share a scene read each frame once."""
+        old, movie, probability = self._scene, scene.movie, scene.probability
         same_movie = movie is not None and movie is old.movie
         if same_movie:
             scene.pixels, scene.levels = old.pixels, old.levels
@@ -75,7 +86,8 @@ class Viewer(Advised, Scripted):
                 self.channel, self.contrast = movie.channel if movie else 0, None
             if not np.array_equal(scene.size, old.size):
                 self._at = np.round((scene.low + scene.high) / 2).tolist()
-                self.mode = "slice" if scene.has_pixels else "projection"
+                if self.mode not in ("xz", "yz"):
+                    self.mode = "slice" if scene.has_pixels else "projection"
             if bool(probability) != bool(old.probability):
                 others = [layer for layer in self.layers if layer != "probabilities"]
                 self.layers = [*others, "probabilities"] if probability else others
@@ -83,7 +95,9 @@ class Viewer(Advised, Scripted):
                 self.frame = scene.frames[0]
             self._redraw()
 
-    def go_to(self, frame: int, position: Sequence[float], *, width: float | None = None) -> None:
+    def go_to(
+        self, frame: int, position: Sequence[float] | np.ndarray, *, width: float | None = None
+    ) -> None:
         """Bring a (z?, y, x) of a frame into view; with `width`, zoom to that many pixels around it."""
         x, y = self._scene.place(position, self._scene.panes(self.mode)[0]).tolist()
         with self.hold_sync():
@@ -96,7 +110,8 @@ class Viewer(Advised, Scripted):
 
     @traitlets.observe("selected")
     def _show_selection(self, change: Any) -> None:
-        self._follow(change.new)
+        if self._follows:
+            self._follow(change.new)
 
     def _follow(self, cell: int | None) -> None:
         cells = self._scene.cells
@@ -144,7 +159,28 @@ class Viewer(Advised, Scripted):
         else:
             self.selected = cell
 
+    def _on_find(self, message: dict[str, Any], _: Any) -> None:
+        """Go to a cell by its id, or to the start of a track by its name."""
+        cells, text = self._scene.cells, message["text"].strip()
+        table = pd.DataFrame({"id": []}) if cells is None else cells.table
+        is_named = table["name"].astype(str).str.casefold() == text.casefold() if "name" in table else False
+        rows = np.flatnonzero((table["id"].astype(str) == text) | is_named)
+        if cells is None or not len(rows):
+            self.send({"notice": f"There is no cell “{text}”."})
+            return
+        (self._found or partial(setattr, self, "selected"))(int(cells.ids[rows[0]]))
+        self._close_in(int(cells.frames[rows[0]]), self._scene.coordinates[rows[0]])
+
+    def _close_in(self, frame: int, position: Any) -> None:
+        """Zoom to a place and its surroundings. The orthogonal panes lie at the edges, so they stay whole."""
+        width = None if self.mode == "orthogonal" else _CONTEXT * self._scene.close_up(frame, position)
+        self.go_to(frame, position, width=width)
+
     def _on_stroke(self, message: dict[str, Any], _: Any) -> None:
+        scene, panes = self._scene, (self._scene.pane_at(x, y, self.mode) for x, y in message["points"])
+        if self._drawn:
+            pane = next(filter(None, panes), scene.panes(self.mode)[0])
+            self._drawn([scene.position(x, y, pane, self._at) for x, y in message["points"]], pane)
         points = [self._scene.locate(x, y, self.mode, self._at) for x, y in message["points"]]
         if self._painted and any(points):
             self._painted([point for point in points if point])

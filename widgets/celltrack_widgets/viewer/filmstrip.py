@@ -1,0 +1,77 @@
+"""A division as a row of close-ups, from before it to after it."""
+
+import io
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from ..parts.base import ORANGE, SKY
+from .scene import Layers
+from .still import Still
+from .view import View
+
+TILE, GAP = 128, 3  # pixels
+_BEFORE, _AFTER = 3, 3  # tiles up to the mother's last frame, and from the daughters' first
+_MARGIN = 2.0  # cell radii around the outermost centre
+_OTHERS = "#5b6673"
+
+
+def filmstrip(scene: Layers, rows: list[int], channel: int, contrast: list[float] | None) -> bytes:
+    """A JPEG of a mother, in blue, and her daughters, in orange. 3D is projected around them."""
+    assert scene.lineage and scene.cells is not None
+    frames, stride, previous = scene.cells.frames, scene.cells.stride, scene.lineage.previous
+    mother, daughters = [rows[0]], list(rows[1:])
+    for _ in range(_BEFORE - 1):
+        mother += [source] if (source := previous[mother[-1]]) >= 0 else []
+    for _ in range(_AFTER - 1):
+        daughters = [*{*daughters, *np.flatnonzero(np.isin(previous, daughters)).tolist()}]
+    moments = [frames[rows[0]] - stride * step for step in reversed(range(_BEFORE))]
+    moments += [frames[rows[1:]].min() + stride * step for step in range(_AFTER)]
+    family = np.array([*mother, *daughters])
+    shown = [family[frames[family] == frame] for frame in moments]
+    places = [scene.coordinates[own if len(own) else rows] for own in shown]
+    radius = _radius(scene, rows)
+    width = max(np.ptp(own * scene.stretch, axis=0)[-2:].max() for own in places) + 2 * _MARGIN * radius
+    colours = dict.fromkeys(scene.cells.ids[mother], SKY) | dict.fromkeys(scene.cells.ids[daughters], ORANGE)
+    strip = Image.new("RGB", (len(moments) * (TILE + GAP) - GAP, TILE), "white")
+    for number, (frame, own) in enumerate(zip(moments, places, strict=True)):
+        tile = Image.new("RGB", (TILE, TILE), "#e9eef3")
+        if scene.frames[0] <= frame <= scene.frames[1]:
+            centre = ((own.min(axis=0) + own.max(axis=0)) / 2).tolist()
+            x, y = scene.place(centre, scene.panes("slice")[0])
+            reach = radius / scene.stretch[0] / 2
+            slab = max(round(own[:, 0].min() - reach), 0), round(own[:, 0].max() + reach) + 1
+            box = [x - width / 2, y - width / 2, x + width / 2, y + width / 2]
+            view = View(
+                int(frame), box, TILE / width, centre, "projection", channel, contrast, tail=1, slab=slab
+            )
+            tile = _tile(Still(scene, view, (TILE, TILE)), colours, scene.has_pixels)
+            ImageDraw.Draw(tile).text(
+                (4, 2), str(frame), "white", ImageFont.load_default(14), stroke_width=2, stroke_fill="black"
+            )
+        strip.paste(tile, (number * (TILE + GAP), 0))
+    strip.save(encoded := io.BytesIO(), "JPEG", quality=90, subsampling=0)
+    return encoded.getvalue()
+
+
+def _radius(scene: Layers, rows: list[int]) -> float:
+    """How far the mother's outline reaches, in x pixels; without one, a share of the room around her."""
+    assert scene.cells is not None
+    cells, frame = scene.cells, int(scene.cells.frames[rows[0]])
+    if (
+        cells.masks
+        and frame in cells.masks.runs
+        and len(index := cells.masks.runs[frame].only(cells.ids[rows[0]]).pixels()[0])
+    ):
+        return float(np.ptp(np.unravel_index(index, cells.masks.frame_shape)[-2:], axis=1).max() + 1) / 2
+    return scene.close_up(frame, scene.coordinates[rows[0]]) / 8
+
+
+def _tile(still: Still, colours: dict[int, str], has_pixels: bool) -> Image.Image:
+    inks = [colours.get(int(cell), _OTHERS) for cell in still.cells["id"]]
+    tile = still.outlined(inks)
+    pen = ImageDraw.Draw(tile)
+    for (place, _), ink, outlined in zip(still.tails, inks, still.cells["outlined"], strict=True):
+        if not outlined and (ink != _OTHERS or not has_pixels):
+            pen.circle(place.tolist(), 3, ink)
+    return tile
