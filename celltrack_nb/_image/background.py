@@ -1,5 +1,7 @@
 """The smooth background of a fluorescence image, under cells whose cytoplasm has no outline."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 from scipy.interpolate import BSpline
@@ -9,11 +11,19 @@ _MOST_SEGMENTS = 12
 _RADII_PER_SEGMENT = 5  # a surface that could bend within a cell would climb into it
 _PENALTY = 1e-3  # for each block that a coefficient covers; it decides only where no block does
 _ENVELOPE, _ENVELOPE_ROUNDS = 0.01, 8  # the weight of blocks above the first surface
+_NOISE_ALLOWED = 2  # times that of independent pixels, as a camera's are not quite so
 _CLIP, _CLIP_ROUNDS = 2.5, 10  # standard deviations above the surface at which a block shows a cell
 
 
-def background(image: np.ndarray, free: np.ndarray, radius: float) -> np.ndarray | None:
-    """The background at each pixel of a 2D image, or None if no part of it is `free` of known cells.
+class Background(NamedTuple):
+    level: np.ndarray
+    """At each pixel."""
+    misfit: float
+    """How far the blocks that it rests on scatter about it beyond their noise, as cells' cytoplasm would."""
+
+
+def background(image: np.ndarray, free: np.ndarray, radius: float) -> Background | None:
+    """That of a 2D image, or None if no part of it is `free` of known cells.
 
     `radius` is a typical cell's, in pixels. A P-spline surface (Eilers and Marx 1996) is fitted to the
     means of free blocks. It starts stiff and as their lower envelope, and then bends more and more, always
@@ -41,7 +51,9 @@ def background(image: np.ndarray, free: np.ndarray, radius: float) -> np.ndarray
             before, weights = weights, 1.0 * (usable & (residual <= _CLIP * noise))
             if np.array_equal(before, weights):
                 break
-    return surface.at_pixels()
+    # Neighbouring pixels differ by noise alone, with twice its variance; a block averages size² of them.
+    steps = np.diff(pixels.reshape(rows, size, columns, size).transpose(0, 2, 1, 3)[weights > 0])
+    return Background(surface.at_pixels(), max(noise - _NOISE_ALLOWED * steps.std() / np.sqrt(2) / size, 0))
 
 
 class _Surface:

@@ -32,7 +32,8 @@ def compare(
 
     Each replicate gives one value, and only those are tested (Lord et al. 2020): by a paired t-test, or else
     by Welch's (1947). `low` and `high` bound each effect's 95% interval. `p` is corrected for the number of
-    rows by Holm's method, and `p_uncorrected` is not. `replicates` and `control_replicates` count those used.
+    rows by Holm's method, and `p_uncorrected` is not. `replicates` and `control_replicates` count those used;
+    `mean` and `control_mean` are over all replicates.
     `note` says why there is no p-value, if so, and how the movies differ in ways that alone could give an
     effect. Its sentences are also in `attrs["warnings"]`, and are raised as warnings.
 

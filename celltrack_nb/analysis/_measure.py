@@ -1,5 +1,6 @@
 """Shape and reporters, measured from the outlines as they are after tracking and review."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -73,16 +74,16 @@ def measurements(
     pairs = [(b, a) for a, b in combinations(named, 2)] if ratios is None else list(ratios)
     if unknown := [name for pair in pairs for name in pair if name not in named]:
         raise InputError(f"A ratio names '{unknown[0]}', but the channels are: {', '.join(named) or 'none'}.")
-    table, crowded = _each_frame(cells.masks, lineage, named, ring, background)
+    table, doubts = _each_frame(cells.masks, lineage, named, ring, background)
     for name in named:
         table[f"{name}_ring_ratio"] = _ratio(table[f"{name}_ring"], table[f"{name}_core"])
     for above, below in pairs:
         table[f"{above}_over_{below}"] = _ratio(table[f"{above}_mean"], table[f"{below}_mean"])
     note = (
-        f"Cells fill {crowded} of the frames, so the reporters' background may be too high there, or "
-        "unknown. Give the level of an empty field as the background."
+        f"In {max(doubts.values(), default=0)} frame(s) too little bare ground shows between the cells, so "
+        f"the background of {', '.join(doubts)} may be wrong or unknown. Give the level of an empty field."
     )
-    return table, [note] if crowded and background is None else []
+    return table, [note] if doubts else []
 
 
 def _named(movie: Movie | None, channels: Channels | None) -> dict[str, int]:
@@ -108,27 +109,27 @@ def _named(movie: Movie | None, channels: Channels | None) -> dict[str, int]:
 
 def _each_frame(
     masks: Masks, lineage: Lineage, channels: dict[str, int], ring: float | None, level: float | None
-) -> tuple[pd.DataFrame, int]:
-    """The measurements by id, and the number of frames that show too little background."""
+) -> tuple[pd.DataFrame, Counter[str]]:
+    """The measurements by id, and for each channel the number of frames with a doubtful background."""
     shape, movie = masks.frame_shape, lineage.detections.movie
     spacing = lineage.calibration.scale(len(shape))
     names = [*_SHAPE[: 4 if len(shape) == 2 else 3], *(f"{c}_{s}" for c in channels for s in _OF_A_CHANNEL)]
     radius = _typical_radius(masks, spacing) if channels else 0
     width = ring or max(_RING_RADII * radius, _THINNEST_RING * spacing[-1])
-    ids, values, crowded = [np.empty(0, int)], [np.empty((0, len(names)))], 0
+    ids, values, doubts = [np.empty(0, int)], [np.empty((0, len(names)))], []
     for frame in counted([frame for frame, runs in masks.runs.items() if len(runs.label)], "Measuring"):
         own, numbers = np.unique(masks.runs[frame].label, return_inverse=True)
         runs = masks.runs[frame]._replace(label=numbers + 1)
         columns = shapes(runs, shape, spacing)
         if movie and channels:
             rings = Rings(runs.decode(shape), spacing, width, radius)
-            crowded += rings.is_crowded
             for name, channel in channels.items():
-                found = rings.measure(movie.frame(frame, channel), level)
+                found, is_doubtful = rings.measure(movie.frame(frame, channel), level)
+                doubts += [name] * is_doubtful
                 columns |= {f"{name}_{statistic}": column for statistic, column in found.items()}
         ids.append(own)
         values.append(np.column_stack([columns[name] for name in names]))
-    return pd.DataFrame(np.concatenate(values), np.concatenate(ids), names), crowded
+    return pd.DataFrame(np.concatenate(values), np.concatenate(ids), names), Counter(doubts)
 
 
 def _typical_radius(masks: Masks, spacing: np.ndarray) -> float:

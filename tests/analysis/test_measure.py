@@ -77,6 +77,14 @@ def test_a_ring_leaves_out_the_neighbour_that_touches_its_cell(depth):
     )
 
 
+@pytest.mark.parametrize(("cover", "spread", "doubts"), [(0.8, 19, 0), (1, 60, 1)])
+def test_a_confluent_sheet_is_noticed_though_its_nuclei_lie_apart(cover, spread, doubts):
+    lineage = reporters.colonies(0, cover=cover, spread=spread)[0]
+    assert ["background of ERK may" in note for note in analysis.measure(lineage).report.notes] == [
+        True
+    ] * doubts
+
+
 def test_a_field_full_of_cells_asks_for_its_background():
     labels = np.kron(np.arange(1, 17).reshape(4, 4), np.ones((12, 12), int))
     lineage = still(labels, labels + 100.0, labels + 100.0)

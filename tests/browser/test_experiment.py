@@ -20,7 +20,7 @@ def test_a_folder_of_movies_becomes_a_figure_and_a_workbook_with_pythons_figures
     app, screen, folder, tmp_path
 ):
     plate = write_plate(folder / "plate")
-    screen.status = screen.seen(".ct-status")
+    screen.status = screen.seen(".ct-status").last
     screen.visit(app[0], "experiment")
     screen.pick_file("plate/")
     expect(screen.text("drug_day3.tif")).to_be_visible()
@@ -33,6 +33,7 @@ def test_a_folder_of_movies_becomes_a_figure_and_a_workbook_with_pythons_figures
     screen.expect_to_fit()
     screen.press("Track all")
     expect(screen.seen(".ct-movie img")).to_have_count(6)
+    expect(screen.seen(".ct-run")).to_have_count(0)
     screen.expect_to_fit()
 
     screen.page.reload()

@@ -160,6 +160,12 @@ def test_a_projects_filter_counts_and_can_hold_for_all(experiment):
     assert "(frames at most 4; detections at least 2)" in experiment.methods()
 
 
+def test_a_function_serves_as_the_detector(experiment, client):
+    experiment.configure(detector=lambda frame: frame > 170)
+    experiment.run("drug_day1", scheduler=client)
+    assert "detector 'function'" in experiment.methods()
+
+
 def test_a_replaced_movie_is_tracked_again_and_an_archived_one_keeps_its_result(experiment, client):
     plate, before = experiment.folder.with_name("plate"), ages(experiment)
     (plate / "control_day1.tif").unlink()

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 import tifffile
+from PIL import Image
 
 import celltrack_nb as ct
 from celltrack_nb import InputError
@@ -82,6 +83,17 @@ def test_a_folder_gives_all_that_is_under_it_and_later_guesses_spare_the_users_c
         ["taxol", "day1"],
     ]
     assert experiment.layout["masks"].dropna().tolist() == [str(data / "day1/ctrl_masks.tif")]
+
+
+def test_a_folder_of_masks_is_no_second_movie_and_a_plot_hides_no_tracks(tmp_path):
+    for name in (f"a/{kind}/t{frame}.tif" for kind in ("images", "masks") for frame in (0, 1)):
+        (path := tmp_path / "data" / name).parent.mkdir(parents=True, exist_ok=True)
+        tifffile.imwrite(path, np.zeros((8, 8), np.uint8))
+    Image.new("L", (8, 8)).save(write_tracks(tmp_path / "data/b/tracks.csv").with_name("plot.png"))
+    experiment = ct.Experiment(tmp_path / "study")
+    experiment.add(tmp_path / "data")
+    assert experiment.layout["movie"].tolist() == ["a", "tracks"]
+    assert experiment.layout["masks"][0] == str(tmp_path / "data/a/masks")
 
 
 def test_a_plates_wells_are_assigned_by_a_map_of_wells(tmp_path):

@@ -7,8 +7,10 @@ from PIL import Image
 
 import celltrack_nb as ct
 import celltrack_widgets as cw
-from celltrack_widgets.panels.cell import filmstrip
+from celltrack_widgets.panels.cell import stills
 from celltrack_widgets.parts.movies import Movies
+from celltrack_widgets.viewer.filmstrip import GAP, TILE, life_strip
+from celltrack_widgets.viewer.scene import Layers
 from tests.experiment.plates import write_movie
 from tests.widgets.hands import control, download, enter, go, parts, pick, press, say, status, words
 
@@ -16,6 +18,12 @@ from tests.widgets.hands import control, download, enter, go, parts, pick, press
 def act(page, action, movie, text=""):
     status(page)
     say(parts(page, Movies)[0], "act", action=action, movies=[movie], text=text)
+    return status(page)
+
+
+def track_all(page):
+    control(page, "Track all").click()
+    page._runner.wait()
     return status(page)
 
 
@@ -38,7 +46,7 @@ def test_from_a_layout_through_tuning_and_review_to_the_downloads(tmp_path):
     page._visitor._apply.click()
     assert "now hold for all" in status(page) and "Nearest" in words(page)
     assert page.experiment.project("a").lineage.report.step.name == "nearest"
-    press(page, "Track all")
+    track_all(page)
     assert "4 done" in words(page)
 
     act(page, "review", "c")
@@ -73,7 +81,7 @@ def test_a_layout_cannot_reach_outside_the_pages_folder(folder):
     (folder / "plan.csv").write_text("file,condition\ncells.tif,a\n../secret.tif,b\n")
     page = cw.Experiment(folder=folder)
     assert "outside" in add(page, "plan.csv") and page.experiment.layout.empty
-    assert "no movies" in press(page, "Track all")
+    assert "no movies" in track_all(page)
 
 
 def test_a_selected_cell_shows_its_trace_and_can_be_measured_further(lineage):
@@ -92,6 +100,8 @@ def test_a_selected_cell_shows_its_trace_and_can_be_measured_further(lineage):
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_a_filmstrip_keeps_the_cell_in_the_middle(ndim):
     truth = ct.simulate.movie(2, 7, ndim=ndim, speed=4, debris=0, division_rate=0, open_border=False, seed=1)
-    pixels = np.array(Image.open(io.BytesIO(filmstrip(truth, int(truth.table["id"][0]), 0))).convert("L"))
-    middles = pixels[64, 64::132]
+    scene = Layers(truth.detections.movie, truth.detections, truth)
+    strip = life_strip(scene, stills(truth, int(truth.table["id"][0])), 0)
+    pixels = np.array(Image.open(io.BytesIO(strip)).convert("L"))
+    middles = pixels[TILE // 2, TILE // 2 :: TILE + GAP]
     assert len(middles) == 7 and middles.min() > 3 * np.median(pixels)

@@ -15,6 +15,7 @@ from ..._core.files import PathLike
 from ..._core.lock import locked
 from ..._project import filter_file
 from ..._project.commit import LITTER
+from ...steps import Step
 from ..batch import BYTES_PER_MOVIE
 from ..inputs import is_path, is_project
 from ..project import Project, detected_in
@@ -48,6 +49,7 @@ class Experiment:
         self.folder = Path(os.path.abspath(os.path.expanduser(folder)))
         self.notes: tuple[str, ...] = ()
         """What the last change assumed or did not use, in plain words."""
+        self._function: Step | None = None  # a detector of which only the name can be stored
         self._check_path: Callable[[str], object] = os.fspath  # a page refuses what lies outside its folder
         if plan.is_experiment(self.folder):
             plan.read(self.folder)
@@ -60,7 +62,12 @@ class Experiment:
     @property
     def _plan(self) -> Plan:
         """As it is on disk, where another page or process may have changed it."""
-        return plan.read(self.folder) if plan.is_experiment(self.folder) else Plan((), Settings(), Options())
+        if not plan.is_experiment(self.folder):
+            return Plan((), Settings(), Options())
+        stored = plan.read(self.folder)
+        if self._function and self._function.model_dump() == stored.settings.detector.model_dump():
+            return stored._replace(settings=stored.settings.with_settings(detector=self._function))
+        return stored
 
     def _change(self, change: Callable[[Plan], tuple[Plan, Sequence[str]]]) -> None:
         with locked(self.folder):
@@ -174,6 +181,7 @@ class Experiment:
         def change(old: Plan) -> tuple[Plan, Sequence[str]]:
             base = old.settings if settings is None else as_settings(settings)
             tracking = base.with_settings(**dict.fromkeys(_OF_ONE_MOVIE), **options)
+            self._function = tracking.detector if tracking.detector.name == "function" else None
             return Plan(old.entries, tracking, old.options.changed(**analysis)), ()
 
         self._change(change)

@@ -32,9 +32,10 @@ def sources_in(given: PathLike, settings: Settings, notes: list[str]) -> list[So
             raise InputError(f"There is no file or folder '{given}'; check the path.")
     if not paths:
         raise InputError(f"The folder {Path(path).name} holds no movies, tracks or projects.")
-    return [
-        source._replace(masks=_masks_beside(source.path)) for source in listed(paths, None, settings, True)
-    ]
+    found = [one._replace(masks=_masks_beside(one.path)) for one in listed(paths, None, settings, True)]
+    if masks := [one.masks for one in found if one.masks]:
+        notes.append(f"The masks beside {len(masks)} movie(s) are used, such as {Path(masks[0]).name}.")
+    return found
 
 
 def _walk(folder: Path, settings: Settings, notes: list[str]) -> Iterator[str]:
@@ -51,8 +52,12 @@ def _walk(folder: Path, settings: Settings, notes: list[str]) -> Iterator[str]:
     inner = [
         one for one in inner if not (one.is_symlink() and folder.resolve().is_relative_to(one.resolve()))
     ]
-    has_images = any(one.suffix.lower() in io.MODULES for one in files)
-    if has_images or any(map(io.is_instruments, inner)):
+    # Beside tables of cells, pictures are plots of them.
+    has_images = any(io.MODULES.get(one.suffix.lower()) not in (None, tables and "picture") for one in files)
+    has_images |= any(map(io.is_instruments, inner))
+    if has_images or inner[1:]:
+        inner = [one for one in inner if one.name.lower() not in _OF_MASKS]
+    if has_images:
         yield from (movies := expanded(folder, settings))
         if others := [*tables, *(str(one) for one in inner if is_project(one))]:
             notes.append(f"Results beside the movies were not added, such as {Path(others[0]).name}.")
@@ -61,10 +66,7 @@ def _walk(folder: Path, settings: Settings, notes: list[str]) -> Iterator[str]:
     else:
         yield from tables
     for one in inner:
-        if one.name.lower() in _OF_MASKS and (has_images or len(inner) > 1):
-            notes.append(f"The folder {folder.name}/{one.name} was not added; name masks in a layout.")
-        else:
-            yield from _walk(one, settings, notes)
+        yield from _walk(one, settings, notes)
 
 
 def holds_cells(table: Path) -> bool:
@@ -75,12 +77,18 @@ def holds_cells(table: Path) -> bool:
 
 
 def _masks_beside(path: str) -> str | None:
-    """As a segmenter leaves them: cells_masks.tif for cells.tif, or such files among a folder's frames."""
-    if os.path.isdir(path):
-        return masks if (masks := io.masks_in(path)) != path else None
+    """As segmenters leave them: named like cells_masks.tif for cells.tif, or in a folder of masks."""
     movie = Path(path)
-    beside = (movie.with_name(f"{movie.stem}{ending}.tif") for ending in io.MASK_ENDINGS)
-    return next((str(one) for one in beside if one.is_file()), None)
+    if kind_of(path) != "movie" or io.is_zarr(movie):
+        return None
+    if not movie.is_dir():
+        beside = [movie.with_name(f"{movie.stem}{ending}.tif") for ending in io.MASK_ENDINGS]
+        beside += [movie.parent / name / movie.name for name in _OF_MASKS]
+    elif (masks := io.masks_in(path)) != path:
+        return masks
+    else:
+        beside = [(movie.parent if movie.name.lower() == "images" else movie) / name for name in _OF_MASKS]
+    return next((str(one) for one in beside if one.exists()), None)
 
 
 def kind_of(path: str) -> Any:

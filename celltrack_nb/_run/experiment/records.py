@@ -8,7 +8,7 @@ import os
 import zipfile
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -115,8 +115,16 @@ class Records:
     def settings_key(self, entry: Entry) -> str:
         if entry.kind == "project":
             return ""
-        places = {"input": None, "masks": entry.masks and settings_file.IN_MEMORY}
-        return digest([settings_file.as_document(dict(entry.settings(self.plan.settings)) | places)])
+        own = entry.settings(self.plan.settings)
+        steps = None if entry.kind == "tracks" else self._steps_key
+        return digest([steps, bool(entry.masks), [getattr(own, name) for name in settings_file.READING]])
+
+    @cached_property
+    def _steps_key(self) -> str:
+        """Once for all movies, since a painted classifier's settings are long."""
+        return digest(
+            [settings_file.as_document(dict(self.plan.settings) | dict.fromkeys(settings_file.READING))]
+        )
 
     def input_stamp(self, entry: Entry) -> str:
         """Empty if the input is gone. A project's movie is its own affair."""

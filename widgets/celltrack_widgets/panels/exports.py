@@ -28,7 +28,18 @@ MEASUREMENTS = {
     "Space and time": "space_time",
 }
 """The functions of `plots` that need only a lineage, by their titles."""
-_TABLES = ("summary", "motion", "steps", "msd", "drift", "growth", "cycles", "sisters", "fates")
+_TABLES = (
+    "summary",
+    "motion",
+    "steps",
+    "msd",
+    "drift",
+    "growth",
+    "cycles",
+    "cell_growth",
+    "sisters",
+    "fates",
+)
 _FORMATS = (
     ("TrackMate (Fiji)", "trackmate", "trackmate.xml", "XML or zip"),
     ("Cell Tracking Challenge", "ctc", "ctc", "zip"),

@@ -44,7 +44,9 @@ function render({ model, el }) {
   function card({ name, group, status, facts, flags, picture, left_out }) {
     const review = () => act("review", [name]);
     const reason = h("input", { type: "text", placeholder: "Why? Then press Enter", ariaLabel: `Why leave out ${name}`, hidden: true });
-    reason.onkeydown = (event) => event.key === "Enter" && act("leave_out", [name], reason.value);
+    // New cards wait while a reason is being typed.
+    reason.onkeydown = ({ key }) => void (key === "Enter" && (act("leave_out", [name], reason.value), reason.blur()));
+    reason.onblur = () => setTimeout(show, 300);
     const ask = () => ((reason.hidden = !reason.hidden), reason.focus());
     const node = h(
       ".ct-movie",
@@ -72,8 +74,8 @@ function render({ model, el }) {
     if (!movies.length) {
       drawn = "";
       holder.replaceChildren(h(".ct-table", {}, h("p", {}, model.get("_empty"))));
-    } else if (model.get("_as_cards")) holder.replaceChildren(h(".ct-cards", {}, ...movies.map(card)));
-    else table(movies);
+    } else if (!model.get("_as_cards")) table(movies);
+    else if (!holder.querySelector("input:focus")) holder.replaceChildren(h(".ct-cards", {}, ...movies.map(card)));
   }
 
   watch(model, ["_movies"], show);

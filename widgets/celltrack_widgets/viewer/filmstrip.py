@@ -1,4 +1,4 @@
-"""A division as a row of close-ups, from before it to after it."""
+"""A division, or a cell's life, as a row of close-ups."""
 
 import io
 
@@ -30,9 +30,28 @@ def filmstrip(scene: Layers, rows: list[int], channel: int, contrast: list[float
     family = np.array([*mother, *daughters])
     shown = [family[frames[family] == frame] for frame in moments]
     places = [scene.coordinates[own if len(own) else rows] for own in shown]
-    radius = _radius(scene, rows)
-    width = max(np.ptp(own * scene.stretch, axis=0)[-2:].max() for own in places) + 2 * _MARGIN * radius
     colours = dict.fromkeys(scene.cells.ids[mother], SKY) | dict.fromkeys(scene.cells.ids[daughters], ORANGE)
+    return _strip(scene, moments, places, _radius(scene, rows), colours, channel, contrast)
+
+
+def life_strip(scene: Layers, colours: dict[int, str], channel: int) -> bytes:
+    """A JPEG with a tile for each of these detections, by id, outlined in its colour."""
+    assert scene.cells is not None
+    rows = scene.cells.rows_of(np.array(list(colours))).tolist()
+    radius, places = max(_radius(scene, [row]) for row in rows), [scene.coordinates[[row]] for row in rows]
+    return _strip(scene, scene.cells.frames[rows].tolist(), places, radius, colours, channel, None)
+
+
+def _strip(
+    scene: Layers,
+    moments: list[int],
+    places: list[np.ndarray],
+    radius: float,
+    colours: dict[int, str],
+    channel: int,
+    contrast: list[float] | None,
+) -> bytes:
+    width = max(np.ptp(own * scene.stretch, axis=0)[-2:].max() for own in places) + 2 * _MARGIN * radius
     strip = Image.new("RGB", (len(moments) * (TILE + GAP) - GAP, TILE), "white")
     for number, (frame, own) in enumerate(zip(moments, places, strict=True)):
         tile = Image.new("RGB", (TILE, TILE), "#e9eef3")

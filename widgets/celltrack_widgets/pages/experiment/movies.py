@@ -139,7 +139,7 @@ class Check(Step):
         advice = (
             f"Look first at the {flagged} with a note." if flagged else "Click a picture to review its movie."
         )
-        advice = "Press Track all for those that wait." if "waiting" in counts else advice
+        advice = "Track all works through those that wait." if "waiting" in counts else advice
         self._summary.say(
             f"{', '.join(f'{n} {name}' for name, n in counts.items())}. {advice}" if cards else ""
         )

@@ -12,8 +12,9 @@ from celltrack_nb import InputError, Settings
 from celltrack_nb._core.errors import Stopped
 from celltrack_nb._run.experiment.plan import is_experiment
 
-from ...parts.base import Advised, button, on_choice, reveal
+from ...parts.base import Advised, button, column, on_choice, reveal
 from ...parts.folder import Folder, is_project
+from ...parts.status import Status
 from ..page import TopBar, asked_for
 from .desk import Desk, Step
 from .figures import Export, Figures
@@ -21,7 +22,6 @@ from .movies import Check, Layout
 from .visit import Visit
 
 _STEPS = ("Movies", "Check", "Compare", "Export")
-_RUNNING = "Tracking the movies"
 
 
 class Experiment(Advised, w.VBox):
@@ -37,6 +37,11 @@ class Experiment(Advised, w.VBox):
     ) -> None:
         self._desk = desk = Desk(Folder(folder), self._refresh, self._visit)
         self._status, self._scheduler, guard = desk.status, scheduler, desk.status.guard
+        # A run may take hours, and has its own queue so that the finished movies can be checked meanwhile.
+        self._runner, self._finished = Status(), 0
+        self._runner._turn = self._status._turn  # each calls the other, so two locks could deadlock
+        self._run_line = column(self._runner, style="ct-hidden ct-run")
+        self._runner.observe(guard(self._follow), "state")
         self._layout = Layout(desk, self._open)
         self._panels: dict[str, Step] = {"Movies": self._layout}
         self._visitor: Visit | None = None
@@ -56,6 +61,7 @@ class Experiment(Advised, w.VBox):
 
     @property
     def experiment(self) -> ct.Experiment:
+        self._runner.wait()
         self._status.wait()
         return self._desk.experiment
 
@@ -76,9 +82,9 @@ class Experiment(Advised, w.VBox):
             self._open(self._earlier.value)
 
     def _open(self, source: Any) -> None:
-        if self._status.busy:
+        if self._status.busy or self._runner.busy:
             self._refresh()
-            self._status.refuse()
+            self._status.note("Wait for the work in hand to finish, or stop it.")
             return
         self._desk.open(source if isinstance(source, ct.Experiment) else ct.Experiment(source))
         self._steps.value = "Movies"
@@ -90,7 +96,7 @@ class Experiment(Advised, w.VBox):
             self._panels[step] = {"Check": Check, "Compare": Figures, "Export": Export}[step](desk)
         for name, panel in self._panels.items():
             reveal(panel, name == step)
-        self._page.children = [self._top, *self._panels.values(), self._status]
+        self._page.children = [self._top, *self._panels.values(), self._run_line, self._status]
         own = desk.experiment.folder
         saved = sorted(filter(is_experiment, desk.folder.projects.glob("*")))
         places = {
@@ -109,24 +115,38 @@ class Experiment(Advised, w.VBox):
         self._panels[step].refresh()
 
     def _run(self) -> None:
-        if self._status.is_doing(_RUNNING):
-            self._status.refuse()
+        if self._runner.busy:
+            self._runner.refuse()
             return
-        scheduler = self._layout.scheduler.value.strip() or self._scheduler
+        scheduler, experiment = self._layout.scheduler.value.strip() or self._scheduler, self._desk.experiment
 
-        def work() -> str:
+        def work() -> Exception | None:
+            self._status.wait()  # for edits that are still being saved
             try:
-                self._desk.experiment.run(scheduler=scheduler)
-            except Stopped:
-                return "Stopped. The movies that are done are kept, and Track all goes on with the others."
-            return ""
+                experiment.run(scheduler=scheduler)
+            except Exception as error:
+                return error
+            return None
 
-        def done(note: str) -> None:
-            self._steps.value = "Check"
+        def done(error: Exception | None) -> None:
+            reveal(self._run_line, False)
             self._refresh()
-            self._status.note(note)
+            if isinstance(error, Stopped):
+                self._status.note(
+                    "Stopped. The movies that are done are kept; Track all goes on with the others."
+                )
+            elif error:
+                self._status.fail(error)
 
-        self._status.run(_RUNNING, work, done)
+        self._steps.value = "Check"
+        reveal(self._run_line, True)
+        self._runner.run("Tracking the movies", work, self._status.guard(done))
+
+    def _follow(self, change: Any) -> None:
+        """Show each movie as soon as it is done."""
+        finished, self._finished = self._finished, change.new.get("done", 0)
+        if self._finished > finished and self._steps.value in ("Movies", "Check"):
+            self._panels[self._steps.value].refresh()
 
     def _visit(self, movie: str, step: str) -> None:
         experiment = self._desk.experiment
