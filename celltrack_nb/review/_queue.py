@@ -47,6 +47,7 @@ class Queue:
         self._words = Words(self.draft, history.scales)
         self._mid_field = in_mid_field(self.draft, history.scales)
         draft = self.draft
+        self._dies = np.isin(draft.ids, draft.original.deaths)
         self.certainty = draft.certainty(history.costs.support, history.given)[:-2]
         daughters = np.flatnonzero((draft.previous >= 0) & (draft.n_children[draft.previous] > 1))
         daughters = daughters[np.argsort(-self.certainty[2 * daughters + 1], kind="stable")]
@@ -78,6 +79,7 @@ class Queue:
         asked[::2] |= draft.n_children > 1
         asked[1::2] |= ~draft.kept | ((draft.previous >= 0) & (draft.n_children[draft.previous] == 1))
         in_field, doubt = self._loose & self._mid_field.repeat(2), 1 - self.certainty
+        in_field[::2] &= ~self._dies
         # The model has learnt from this lineage's own breaks that tracks break, so it doubts them too little.
         broken = np.flatnonzero(in_field | (self._loose & (doubt > _LEAST_DOUBT / 2)))
         doubt[broken] = np.cbrt(doubt[broken])
@@ -186,6 +188,7 @@ class Queue:
         elif self._loose[port]:
             kind = "start" if arrives else "end"
             reason = words.loose_end(port, self._mid_field[row], candidate)
+            reason += " It was taken for a death." * bool(self._dies[row] and not arrives)
         elif not arrives:
             kind, reason, row = "division", words.division(row, certainty), self._weakest_daughter[row]
         elif not draft.kept[row]:

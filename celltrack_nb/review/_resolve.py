@@ -51,6 +51,8 @@ def resolved(step: Outcome, draft: Draft, costs: EventCosts, scales: Scales, giv
     known = before.certainty(costs.support, given)
     # The reasoner's own confidence knows more than these costs, so it is shifted and not replaced.
     revised = expit(_odds(known) + _odds(now) - _odds(was))
+    # From "certain" to "nearly certain" is a long way in odds, and must not make a sure link doubtful.
+    revised = revised.clip(np.minimum(known, now), np.maximum(known, now))
     changed = np.flatnonzero(new != old)
     fresh = port_mask(after.n, [*seeds, *(2 * changed + 1), *(2 * old[changed])]) & (not is_final)
     revised[fresh] = now[fresh]

@@ -1,6 +1,7 @@
 """A project of format 2 must open for ever, once it is released.
 
-The folder format-2 holds `discs.pixels()` tracked by `nearest`, then corrected; its report.html was left out.
+The folder format-2 holds `discs.pixels()` tracked by `nearest`, then corrected and filtered; its
+report.html was left out.
 """
 
 import shutil
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import tifffile
 from pandas.testing import assert_frame_equal
 
 import celltrack_nb as ct
@@ -25,7 +27,9 @@ def project(tmp_path):
 def test_it_opens_whole_and_unchanged(project):
     assert (project.notes, project.is_saved) == ((), True)
     assert project.cells.movie.frame_shape == discs.SHAPE
-    assert [correction.kind for correction in project.review.corrections] == ["divide", "false"]
+    kinds = [correction.kind for correction in project.review.corrections]
+    assert kinds == ["divide", "false", "split", "merge", "erase", "tag", "death"]
+    assert project.filtered.tracks[["detections", "dies"]].to_numpy().tolist() == [[6, False], [5, True]]
     assert discs.contents(project.folder) == discs.contents(SAVED / "result")
 
 
@@ -34,6 +38,8 @@ def test_saving_knows_its_exports_and_gives_the_same_table(project):
     then, now = (pd.read_csv(folder / "tracks.csv") for folder in (SAVED / "result", project.folder))
     assert_frame_equal(now[list(then)], then)
     assert project.notes == ()
+    for mask in (SAVED / "result/masks").iterdir():
+        assert (tifffile.imread(project.folder / "masks" / mask.name) == tifffile.imread(mask)).all()
 
 
 def test_linking_it_again_reuses_its_cells_and_corrections(project, monkeypatch):

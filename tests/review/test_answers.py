@@ -44,6 +44,8 @@ def test_a_refused_division_does_not_come_back_a_frame_earlier_or_later(answer):
             children = {later for later, earlier in now.items() if earlier == cell}
             if len(children) > 1 and any(before.get(child) != cell for child in children):
                 assert answer == "cut" and not children & descendants(before, second)
+        sure = result.table.query("confidence > 0.999").merge(review.lineage.table, on=["id", "previous_id"])
+        assert sure["confidence_y"][sure["previous_id"] != mother].min() > 0.5
         assert answer == "cut" or list(now.values()).count(mother) < 2
         review.undo()
 

@@ -81,8 +81,7 @@ class Gallery(w.VBox):
         self.rows, waiting = divisions, divisions[~divisions["answered"]]
         found = int((divisions["kind"] == "division").sum())
         self._tally.say(
-            f"{found:,} divisions and {len(divisions) - found:,} that may have been missed; "
-            f"{len(waiting):,} to answer, least sure first."
+            f"{found:,} found, {len(divisions) - found:,} perhaps missed, {len(waiting):,} to answer; least sure first."
         )
         for control in self._answers:
             control.disabled = not len(divisions)
@@ -125,6 +124,6 @@ def _card(entry: Any, strip: bytes) -> dict[str, Any]:
     return {
         "kind": "answered" if entry.answered else entry.kind,
         "title": f"Cell {entry.id} into {entry.first_id} and {entry.second_id}",
-        "verdict": verdict if entry.kind == "division" else f"not linked so; {chance} likely to be missed",
+        "verdict": verdict if entry.kind == "division" else f"missed? {chance} likely",
         "image": f"data:image/jpeg;base64,{b64encode(strip).decode()}",
     }

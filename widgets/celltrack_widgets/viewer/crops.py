@@ -50,7 +50,7 @@ class Crops(w.HBox):
     def mark(self, marks: list[Mark]) -> None:
         for viewer in self.viewers:
             is_main = viewer in (self.before, self.after)
-            viewer._mark(marks if is_main else [mark._replace(text="") for mark in marks])
+            viewer._mark(marks if is_main else [mark._replace(text=" ") for mark in marks])
 
     def aim(self, lineage: Lineage, row: int, *, onward: bool, rival: int | None) -> list[Mark]:
         """Show how the detection in `row` arrives, or with `onward` how it goes on. Returns the marks."""
@@ -71,12 +71,12 @@ class Crops(w.HBox):
         span = (np.ptp(places[involved], axis=0) * scene.stretch)[-2:].max()
         width = max(_CLOSER * scene.close_up(here, places[row]), 1.8 * float(span))
 
-        def ring(at: int, colour: str, prefix: str = "") -> Mark:
-            text = f"{prefix}{lineage.detections.ids[at]}"
+        def ring(at: int, colour: str) -> Mark:
+            text = str(lineage.detections.ids[at])
             return Mark(int(frames[at]), [places[at]], colour, text=text, radius=_RING * width)
 
         marks = [ring(at, SKY) for at in sources + targets]
-        marks += [ring(at, ORANGE, "or ") for at in rivals if at not in sources + targets]
+        marks += [ring(at, ORANGE) for at in rivals if at not in sources + targets]
         marks += [Mark(int(frames[b]), places[[a, b]], SKY, "arrow") for a in sources for b in targets]
         for stack, name, frame in zip(self._stacks, ("Before", "After"), moments, strict=True):
             # Each view cuts through the cell in question, and all are centred on the event.

@@ -5,6 +5,8 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from celltrack_nb._core.masks import NO_RUNS
+
 from ..parts.base import ORANGE, SKY
 from .scene import Layers
 from .still import Still
@@ -12,7 +14,7 @@ from .view import View
 
 TILE, GAP = 128, 3  # pixels
 _BEFORE, _AFTER = 3, 3  # tiles up to the mother's last frame, and from the daughters' first
-_MARGIN = 2.0  # cell radii around the outermost centre
+_MARGIN = 2.2  # cell radii around the outermost centre
 _OTHERS = "#5b6673"
 
 
@@ -74,16 +76,14 @@ def _strip(
 
 
 def _radius(scene: Layers, rows: list[int]) -> float:
-    """How far the mother's outline reaches, in x pixels; without one, a share of the room around her."""
+    """The first cell's radius in x pixels, but enough for a rod; else a share of the room around it."""
     assert scene.cells is not None
     cells, frame = scene.cells, int(scene.cells.frames[rows[0]])
-    if (
-        cells.masks
-        and frame in cells.masks.runs
-        and len(index := cells.masks.runs[frame].only(cells.ids[rows[0]]).pixels()[0])
-    ):
-        return float(np.ptp(np.unravel_index(index, cells.masks.frame_shape)[-2:], axis=1).max() + 1) / 2
-    return scene.close_up(frame, scene.coordinates[rows[0]]) / 8
+    index = cells.masks.runs.get(frame, NO_RUNS).only(cells.ids[rows[0]]).pixels()[0] if cells.masks else ()
+    if not (cells.masks and len(index)):
+        return scene.close_up(frame, scene.coordinates[rows[0]]) / 8
+    plane = np.unique(np.unravel_index(index, cells.masks.frame_shape)[-2:], axis=1)
+    return max(np.sqrt(plane.shape[1] / np.pi), np.ptp(plane, axis=1).max() / 2 / _MARGIN)
 
 
 def _tile(still: Still, colours: dict[int, str], has_pixels: bool) -> Image.Image:

@@ -17,6 +17,7 @@ ALL_CHANNELS = -1
 _CHANNEL_TINTS = np.array([(0, 1, 0), (1, 0, 1), (0, 0.6, 1), (1, 0.7, 0)], np.float32)
 _EXACT_FROM = 2  # screen pixels per image pixel from which JPEG's blur would show
 _NEIGHBOURS = 5
+_MASK_GREY = 70  # dark enough for outlines of any colour to stand out
 _SIDE_VIEWS = {"xz": Pane(0, 2), "yz": Pane(0, 1)}
 # painter.js has these three too. The colours are those of `plots`, lightened for a dark picture.
 MOTHER, DAUGHTER, REJECTED, CHOSEN, DIES = 1, 2, 4, 8, 16
@@ -216,7 +217,15 @@ class Layers:
             values *= 255 / max(white - black, 1e-30)
             return np.fmin(np.fmax(values, 0, out=values), 255, out=values)
 
-        if view.channel == ALL_CHANNELS:
+        if (
+            self._labels
+            and self.cells
+            and "label" in self.cells.features
+            and "intensity" not in self.cells.features
+        ):
+            # Masks alone are their own movie, whose values mean nothing and know of no correction.
+            values = _MASK_GREY * (crop.cut(self._labels(view.frame)) > 0)
+        elif view.channel == ALL_CHANNELS:
             channels = range(self.movie.n_channels)
             tinted = [grey(c, None)[..., None] * _CHANNEL_TINTS[c % len(_CHANNEL_TINTS)] for c in channels]
             values = np.minimum(np.sum(tinted, axis=0), 255)
