@@ -43,7 +43,8 @@ TERMS = {
     "Links shared": "Without a reference: how far two reasoners agree, from 0 to 1. Both may be wrong.",
     "Gate": "The longest step that a cell is allowed from one frame to the next.",
     "Mean step": "How far a cell moves from one frame to the next, on average.",
-    "The curve": "For each distance, the share of steps that are no longer. It is found without tracking.",
+    "The curves": "Pairs of cells within each distance: between two frames (blue), and within one (orange), "
+    "which are mere neighbours. What is left (green) is the share of steps that are no longer.",
 }
 
 

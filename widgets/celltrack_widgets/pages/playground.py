@@ -21,7 +21,7 @@ from .glossary import Glossary, in_plain_words
 from .page import TopBar
 
 _FIELD, _FRAMES = 300, 12
-_TERMS = ("Reasoner", "Detection", "Link", "Track", "Gate", "Mean step", "The curve", "F1")
+_TERMS = ("Reasoner", "Detection", "Link", "Track", "Gate", "Mean step", "The curves", "F1")
 # name: label, help, start, least, most, step
 _SLIDERS = {
     "density": ("Density", f"Cells in the field of {_FIELD} × {_FIELD} px at the start.", 60, 10, 300, 5),

@@ -81,7 +81,8 @@ class Gallery(w.VBox):
         self.rows, waiting = divisions, divisions[~divisions["answered"]]
         found = int((divisions["kind"] == "division").sum())
         self._tally.say(
-            f"{found:,} found, {len(divisions) - found:,} perhaps missed, {len(waiting):,} to answer; least sure first."
+            f"{found:,} found, {len(divisions) - found:,} perhaps missed, "
+            f"{len(waiting):,} to answer; least sure first."
         )
         for control in self._answers:
             control.disabled = not len(divisions)
