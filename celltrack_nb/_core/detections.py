@@ -194,7 +194,9 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
         table["id"] = whole_numbers(table, "id")
         if (repeated := table["id"].duplicated()).any():
             raise InputError(f"The id {table['id'][repeated].iloc[0]} occurs twice; each row needs its own.")
-        table = table.sort_values(["frame", *axes, "id"], ignore_index=True)
+        # Several times faster than sort_values, which counts when every edit of an outline sorts again.
+        order = np.lexsort([table[name].to_numpy() for name in ("id", *axes[::-1], "frame")])
+        table = table.take(order).reset_index(drop=True)
     else:
         numeric = list(table[features].select_dtypes("number"))
         table = table.sort_values(["frame", *axes, *numeric], ignore_index=True)

@@ -4,7 +4,6 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, logit
@@ -194,11 +193,13 @@ def _nearest_moves(draft: Draft, scales: Scales, ports: np.ndarray) -> Events:
 
 def _divisions_with_new_cells(moves: Events, draft: Draft) -> Events:
     """The model has priced no division of a cell that the user has outlined, or into one."""
-    pairs = pd.DataFrame({"source": moves.source, "target": moves.first, "frame": draft.frames[moves.first]})
-    pairs = pairs[moves.is_link & ~moves.is_division].drop_duplicates()
-    both = pairs.merge(pairs, on=["source", "frame"])[["source", "target_x", "target_y"]].to_numpy()
-    is_new = (both >= len(draft.original.kept)) & np.isfinite(draft.areas[both])
-    return Events.of(0.0, *both[is_new.any(axis=1) & (both[:, 1] < both[:, 2])].T)
+    is_move = moves.is_link & ~moves.is_division
+    source, target = np.unique(np.stack([moves.source[is_move], moves.first[is_move]]), axis=1)
+    is_new = (np.arange(draft.n) >= len(draft.original.kept)) & np.isfinite(draft.areas)
+    new = np.flatnonzero(is_new[source] | is_new[target])
+    one, other = np.nonzero((source[new, None] == source) & (target[new, None] != target))
+    divisions = in_order(Events.of(0.0, source[other], target[new[one]], target[other]))
+    return divisions.take(draft.frames[divisions.first] == draft.frames[divisions.second])
 
 
 def _with_sizes(events: Events, draft: Draft, scales: Scales) -> Events:
