@@ -146,6 +146,7 @@ def test_a_death_is_a_fate_and_an_outcome():
     assert analysis.growth(lineage)["deaths"].tolist() == [0] * 7 + [1]
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")
 def test_deaths_compete_with_divisions_as_in_statsmodels():
     lineage = simulate.points(60, 30, division_rate=0.07, death_rate=0.02, radius=0)
     ends = (lineage.n_children == 0) & (lineage.detections.frames < 29)

@@ -25,9 +25,9 @@ def honesty():
             false, naive, covered = studies.error_rates(filmed, STUDIES, days, paired, idle)
         yield {
             "design": f"{days} {'paired days' if paired else 'replicates'}, {idle} idle drug(s)",
-            "any called significant": false,
-            "with tracks as the unit": naive,
-            "intervals that cover": covered,
+            "any idle drug called significant": false,
+            "the first, with tracks as the unit": naive,
+            "95% intervals that cover the true effect": covered,
         }
 
 
@@ -35,11 +35,11 @@ def rings():
     for cover in (0.3, 0.6, 0.8):
         errors = np.concatenate([reporters.ratio_errors(seed, cover=cover) for seed in range(10, 20)])
         yield {
-            "places taken": cover,
+            "share of the field with cells": cover,
             "cells": len(errors),
             "mean error": errors.mean(),
             "median absolute error": np.median(np.abs(errors)),
-            "within 5%": np.mean(np.abs(errors) < 0.05),
+            "cells within 5%": np.mean(np.abs(errors) < 0.05),
         }
 
 
@@ -47,12 +47,10 @@ def bacteria():
     lineage = ct.track(masks=DATA / "movies/ecoli-pad/masks")
     area = lineage.detections.table.groupby("frame")["area"].sum()
     of_colony = np.log(2) / np.polyfit(area.index, np.log(area), 1)[0]
-    own = ct.analysis.replicates({"pad": [lineage]}, ["cell_doubling_time", "cycle_time"]).iloc[0]
-    for source, value in (
-        ("single cells' growth", own["cell_doubling_time"]),
-        ("cycle times", own["cycle_time"]),
-    ):
-        yield {"from": source, "frames": value, "total area": of_colony, "ratio": value / of_colony}
+    sources = {"cell_doubling_time": "single cells' growth", "doubling_time": "the count of cells", "cycle_time": "cycle times"}
+    own = ct.analysis.replicates({"pad": [lineage]}, list(sources)).iloc[0]
+    for name, source in sources.items():
+        yield {"from": source, "frames": own[name], "total area": of_colony, "ratio": own[name] / of_colony}
 
 
 def in_fresh_process(code):

@@ -17,6 +17,7 @@ from pytest import approx
 import celltrack_nb as ct
 from celltrack_nb import InputError, progress
 from celltrack_nb._core.errors import Stopped
+from celltrack_nb._run.experiment.notebook import notebook_json
 from celltrack_nb.cli import main
 from tests.experiment.plates import write_movie, write_plate, write_tracks
 
@@ -100,6 +101,7 @@ def test_the_export_holds_tidy_tables_figures_a_report_and_methods(finished):
     methods = (results / "methods.txt").read_text("utf-8")
     for words in ("drug (3 replicates, 3 movies)", "0.65 µm", "drug_day4 (failed)", "paired t-test", "ERK"):
         assert words in methods
+    nbformat.validate(nbformat.read(results / "repeat.ipynb", 4))
     assert (results / "report.html").read_text("utf-8").count("data:image/jpeg") == 6
 
 
@@ -112,8 +114,7 @@ def test_corrections_flow_back_and_the_notebook_repeats_it_all(experiment, clien
     change = experiment.table("movies").set_index("movie")["cells"] - before
     assert change.dropna().tolist() == [0, 0, 0, 0, -1 / 8, 0]
     assert "control_day3 (out of focus)" in experiment.methods() and "1 manual edit" in experiment.methods()
-    notebook = nbformat.read(experiment.export() / "repeat.ipynb", 4)
-    nbformat.validate(notebook)
+    notebook = nbformat.reads(notebook_json(experiment._results(), "study"), 4)
     monkeypatch.chdir(tmp_path)
     names = {"client": client}
     for cell in (cell for cell in notebook.cells[:-1] if cell.cell_type == "code"):

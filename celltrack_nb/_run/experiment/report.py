@@ -12,7 +12,7 @@ from ..._project.display import table_html
 from .results import Results, with_units_in_headers
 
 _STYLE = """
-.content img { max-width: 100%; }
+.content > img { max-width: calc(50% - 8px); align-self: start; }
 .movie { width: 200px; margin: 0; font-size: 12px; overflow-wrap: anywhere; }
 .movie img { width: 200px; border-radius: 6px; } .movie p { margin: 0; } .movie .flag { color: #8a3b00; }
 """
