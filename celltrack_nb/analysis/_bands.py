@@ -42,6 +42,8 @@ def bands(study: StudyData, of: str = "growth", *, align: str = "movie") -> pd.D
 
 def banded(study: Replicates, of: str, align: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table of `bands`, and each `replicate`'s own `value` at the same times."""
+    if of == "orientation":
+        raise InputError("Angles have no plain mean, so orientation gets no band; draw its heat map.")
     if of not in CURVES:
         check_trace(study, of, align, list(CURVES))
     curves: dict[str, dict[str, _Curve]] = {condition: {} for condition in study.groups}

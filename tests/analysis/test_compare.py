@@ -226,6 +226,7 @@ def test_the_movies_of_a_replicate_are_pooled_in_a_band():
         (lambda: analysis.compare({"a": [family()], "b": [family()] * 2}, paired=True), "different lengths"),
         (lambda: analysis.compare({"a": [family()], "b": [family(MICRONS_AND_MINUTES)]}), "'px' and another"),
         (lambda: analysis.bands({"a": [family()]}, "area"), "no 'area'"),
+        (lambda: analysis.bands({"a": [family()]}, "orientation"), "no plain mean"),
     ],
 )
 def test_what_cannot_be_compared_is_explained(call, cause):

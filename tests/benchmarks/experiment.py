@@ -47,7 +47,11 @@ def bacteria():
     lineage = ct.track(masks=DATA / "movies/ecoli-pad/masks")
     area = lineage.detections.table.groupby("frame")["area"].sum()
     of_colony = np.log(2) / np.polyfit(area.index, np.log(area), 1)[0]
-    sources = {"cell_doubling_time": "single cells' growth", "doubling_time": "the count of cells", "cycle_time": "cycle times"}
+    sources = {
+        "cell_doubling_time": "single cells' growth",
+        "doubling_time": "the count of cells",
+        "cycle_time": "cycle times",
+    }
     own = ct.analysis.replicates({"pad": [lineage]}, list(sources)).iloc[0]
     for name, source in sources.items():
         yield {"from": source, "frames": own[name], "total area": of_colony, "ratio": own[name] / of_colony}

@@ -182,6 +182,7 @@ def _offer(menu: w.Dropdown, choices: dict[str, Any], value: Any) -> None:
 
 def _choices(results: Results, kind: str) -> dict[str, str]:
     names = results.measures if kind == "superplot" else results.study.features
+    names = [name for name in names if name != "orientation" or kind == "heat_map"]
     names = sorted(names, key=lambda name: name not in results.chosen)
     return (_CURVES if kind == "bands" else {}) | {capitalised(described(name).label): name for name in names}
 
