@@ -48,15 +48,18 @@ def link(
     cells: Detections | pd.DataFrame,
     reasoner: Reasoner | str = "auto",
     *,
+    mend: bool | None = None,
     window: int = WINDOW,
     workers: int | None = None,
     scheduler: Any = None,
 ) -> Lineage:
     """Join detections, or a table with `frame, z?, y, x`, into tracks and families with confidences.
 
-    Large inputs are linked in overlapping time windows of about `window` detections; 0 links all at once.
+    Large inputs are linked in overlapping windows of about `window` detections; 0 links all at once.
+    `mend` is as in `track`.
     """
     cells, reasoner = inputs.as_detections(cells), as_step(Reasoner, reasoner)
+    reasoner = reasoner if mend is None else reasoner.with_settings(mend=mend)
     if isinstance(window, bool) or not isinstance(window, int | np.integer) or window < 0:
         raise InputError(f"The window must be a whole number of detections, or 0 for none, not {window!r}.")
     with execution_context(workers, scheduler):
@@ -85,6 +88,7 @@ def track(
     workers: int | None = None,
     scheduler: Any = None,
     names: str | None = None,
+    mend: bool | None = None,
 ) -> Lineage:
     """Track a movie, masks, a table or a project, on disk or in memory; with nothing, the simulated demo.
 
@@ -92,9 +96,13 @@ def track(
     project, else from the data. A project is tracked again and keeps its corrections. With `out`, the
     result is also written there as a project.
 
+    Linking merges, splits and fills in the outlines of our own detectors, and lists each change in the
+    column `mended`. `mend=True` lets it do so to your own masks too, and `mend=False` forbids it.
+
     Long work is spread over this machine's cores, at most `workers` of them, or over the Dask cluster at
     `scheduler` (an address or a client). The result is the same either way.
     """
     changes = {name: value for name, value in locals().items() if name in Settings.model_fields}
+    changes["reasoner.mend"] = mend
     with execution_context(workers, scheduler):
         return Run.of(source, settings, drop_unset(changes)).track(out, overwrite)

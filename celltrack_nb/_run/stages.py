@@ -78,14 +78,14 @@ def link_cells(cells: Detections, reasoner: Reasoner, window: int) -> Lineage:
 
 
 def _linked(cells: Detections, reasoner: Reasoner, window: int) -> Lineage:
-    """Link all at once, or in time windows of about `window` detections if there are many more."""
+    """Link all at once, or in windows of about `window` detections if there are many more."""
     if getattr(reasoner, "follows_images", False):
         return _parallel.run_locally(partial(_link_whole, reasoner), cells)
-    steady = filtering.without_drift(cells)
-    spans = windows.plan(steady, window, windows.reach_of(reasoner))
-    if len(spans) > 1:
+    steady = cells if reasoner.knows_drift else filtering.without_drift(cells)
+    spans = windows.plan(steady, window, windows.reach_of(reasoner), getattr(reasoner, "gate", None))
+    if (pieces := windows.count(spans)) > 1:
         limit = getattr(reasoner, "time_limit", None)
-        share = reasoner.with_settings(time_limit=limit / len(spans)) if limit else reasoner
+        share = reasoner.with_settings(time_limit=limit / pieces) if limit else reasoner
         lineage = windows.link_in_windows(steady, partial(_link_whole, share), spans)
         lineage = lineage.with_report(replace(lineage.report, step=reasoner))
     else:

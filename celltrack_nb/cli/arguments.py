@@ -143,6 +143,7 @@ def _method_options(command: ArgumentParser, linking: bool, single: bool = True)
     add("--detector", metavar="NAME", help="default: auto")
     if linking:
         add("--reasoner", metavar="NAME", help="default: auto")
+        add("--mend", action="store_true", help="let linking merge, split and fill in your own masks")
     add("--set", action="append", metavar="KEY=VALUE", help="a method's setting; may be repeated")
     add("--settings", metavar="FILE", help="start from a settings.toml; with no INPUT, repeat that run")
     _reading_options(command, position=single)

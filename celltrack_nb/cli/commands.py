@@ -133,6 +133,8 @@ def _changes(options: Namespace) -> dict[str, Any]:
 
     given = {name: getattr(options, name, None) for name in (*READING, "detector", "reasoner")}
     changes = {name: value for name, value in given.items() if value is not None}
+    if getattr(options, "mend", False):
+        changes["reasoner.mend"] = True
     if filters := getattr(options, "filter", None):
         changes["filters"] = [_filter(text) for text in filters if text != "none"]
     return changes | dict(map(_assignment, getattr(options, "set", None) or ()))

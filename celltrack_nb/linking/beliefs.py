@@ -2,7 +2,8 @@
 
 Each detection is one factor over how it arrives and how it leaves, and each pair of detections one
 variable, shared by the move and the divisions that use it. That avoids the shortest loops of the
-plain factor graph, and lets an arrival and a departure be priced together.
+plain factor graph, and lets an arrival and a departure be priced together. Rival readings of a
+detection are states of its one factor, so they add no such loops either.
 """
 
 from typing import NamedTuple
@@ -51,6 +52,19 @@ class Coupling(NamedTuple):
         return cls(arrival, np.argsort(origin, kind="stable")[position], np.zeros(len(arrival)))
 
 
+class Slots(NamedTuple):
+    """Nodes of one `slot` are rival readings of a detection: one of them is used, or else the slot's false
+    event. Using a node has a `cost`. The two nodes of a column of `ties` are used both or neither."""
+
+    slot: np.ndarray
+    cost: np.ndarray
+    ties: np.ndarray
+
+    @classmethod
+    def plain(cls, n: int) -> "Slots":
+        return cls(np.arange(n), np.zeros(n), np.empty((2, 0), np.int64))
+
+
 class Beliefs(NamedTuple):
     """Each event's probability, and costs under which it would be the same without the coupling."""
 
@@ -70,76 +84,148 @@ def _origin(program: Program) -> np.ndarray:
 
 
 def propagate(
-    program: Program, iterations: int, coupling: Coupling | None = None, softness: float = 0.0
+    program: Program,
+    iterations: int,
+    coupling: Coupling | None = None,
+    softness: float = 0.0,
+    slots: Slots | None = None,
 ) -> Beliefs:
     """Sum-product messages. `softness` is the share by which fractional belief propagation (Chertkov and
     Yedidia 2013) holds back a link's self-reinforcement around loops: 0 is exact on trees, 0.5 on a swap."""
-    n, events, origin = program.n, program.events, _origin(program)
-    shares = np.append(np.nan_to_num(program.cheapest_shares(), posinf=0), 0)
-    weight = np.exp(-np.minimum(events.cost - shares[program.covered()].sum(axis=0), 100))
-    false = np.flatnonzero(events.is_false)
-    rejection = np.bincount(events.source[false], weight[false], n) + 1e-200
-    event, node = Arrivals.of(events)
-    source = origin[event]
-    appears = np.flatnonzero(source == n)
-    firsts = len(event) - int(events.is_division.sum())
-    link = np.unique(source * n + node, return_inverse=True)[1] if firsts < len(event) else None
-    if coupling:
-        starts = np.searchsorted(coupling.arrival, np.arange(len(event) + 1))
-        strength = np.exp(-np.clip(coupling.cost, -30, 30))
-        joint = sparse.csr_array((strength, coupling.departure, starts), shape=(len(event), len(weight)))
-        turned = joint.T
-
-    def backward_message(leaving: np.ndarray) -> np.ndarray:
-        """For each arrival, the weight of all that may follow it."""
-        total = np.bincount(origin, leaving, n + 1)
-        if not coupling:
-            return total[node]
-        future = joint @ leaving
-        future[appears] = total[node[appears]]
-        return future
-
-    def forward_message(arriving: np.ndarray) -> np.ndarray:
-        """For each event, the weight of all that may precede it."""
-        if not coupling:
-            return np.bincount(node, arriving, n + 1)[origin]
-        return turned @ arriving + np.bincount(node[appears], arriving[appears], n + 1)[origin]
-
-    def rest(total: np.ndarray, mass: np.ndarray) -> np.ndarray:
-        return np.maximum(total - (mass if link is None else np.bincount(link, mass)[link]), total * _TINY)
-
-    arriving, leaving, backward = weight[event], weight, np.ones(len(event))
+    graph = _Graph(program, coupling, slots or Slots.plain(program.n))
     for iteration in range(iterations):
         checkpoint()
-        future = backward_message(leaving)
-        mass = arriving * future
-        total = (np.bincount(node, mass, n) + rejection)[node]
-        others = rest(total, mass)
-        hold = np.exp(softness * np.log(others / total)) if softness else 1.0
-        message = np.maximum(future, 1e-200) / others * hold
-        backward = np.sqrt(backward * message) if iteration else message
-        leaving = weight.copy()
-        leaving[event[:firsts]] *= backward[:firsts]
-        leaving[event[firsts:]] *= backward[firsts:]
-        mass = leaving * forward_message(arriving)
-        total = np.append(np.bincount(origin, mass, n + 1)[:n] + rejection, 1)[source]
-        mass = mass[event]
-        message = mass / backward / rest(total, mass) * hold
-        arriving = np.sqrt(arriving * message) if iteration else message
-        arriving[appears] = weight[event[appears]]
+        graph.update(softness, damped=iteration > 0)
+    return graph.beliefs()
 
-    future, past = backward_message(leaving), forward_message(arriving)
-    alive = np.bincount(node, arriving * future, n)
-    total = alive + rejection
-    probability = leaving * past / np.append(total, 1)[origin]
-    probability[event[appears]] = (arriving * future / total[node])[appears]
-    probability[false] = weight[false] / total[events.source[false]]
-    cost = events.cost
-    if coupling:
-        # Scaled so that each detection's arrivals, and its departures, keep their shares of its weight.
-        uncoupled = np.bincount(origin, leaving, n + 1)[:n] + 1e-250
-        leaves = origin < n
-        gain = np.bincount(event, np.log((future + 1e-250) / uncoupled[node]), len(cost))
-        gain[leaves] += np.log(past[leaves] + 1e-250) + np.log(uncoupled / (alive + 1e-250))[origin[leaves]]
-        cost = cost - gain
-    return Beliefs(np.minimum(probability, 1), cost)
+
+class _Graph:
+    """The messages along links. Appearing, vanishing and being false are weights of the nodes themselves.
+
+    A link's `leaving` is its weight times the backward messages from its targets, and an arrival's
+    `arriving` its weight times the forward message from its source and any backward one from a sister.
+    """
+
+    def __init__(self, program: Program, coupling: Coupling | None, slots: Slots) -> None:
+        self.n, self.events = n, events = program.n, program.events
+        self.slot, self.ties = slot, _ = slots.slot, slots.ties
+        rows, shares = events.renumbered(slot).rows, np.full(2 * n + 1, np.inf)
+        np.minimum.at(shares, rows.ravel(), np.tile(events.cost / (rows >= 0).sum(axis=0), 3))
+        shares[-1] = 0  # Every lineage pays these, so taking them off keeps the weights within range.
+        self.weight = weight = np.exp(-np.minimum(events.cost - shares[rows].sum(axis=0), 100))
+        masks = events.source < 0, events.first < 0, events.is_false, events.is_link
+        self.appears, self.vanishes, self.false, self.links = map(np.flatnonzero, masks)
+        self.appear = np.bincount(events.first[self.appears], weight[self.appears], n)
+        self.vanish = np.bincount(events.source[self.vanishes], weight[self.vanishes], n)
+        self.rejection = np.bincount(slot[events.source[self.false]], weight[self.false], n) + 1e-200
+
+        self.source, first, second, _ = events.take(self.links)
+        self.divisions = np.flatnonzero(second >= 0)
+        self.link = np.append(np.arange(len(first)), self.divisions)
+        self.node = np.append(first, second[self.divisions])
+        self.into, self.out_of = slot[self.node], slot[self.source[self.link]]
+        _, pair, sizes = np.unique(self.out_of * n + self.into, return_inverse=True, return_counts=True)
+        self.shared = np.flatnonzero(sizes[pair] > 1)
+        self.pair = (np.cumsum(sizes > 1) - 1)[pair[self.shared]]
+        self.prior, self.tied = np.exp(-slots.cost), np.ones(self.ties.shape)
+        self.gain, self.own = self.prior.copy(), weight[self.links]
+        self.leaving, self.arriving, self.backward = self.own, self.own[self.link], np.ones(len(self.link))
+        self.joint: sparse.csr_array | None = None
+        if coupling:
+            self._couple(coupling)
+
+    def _couple(self, coupling: Coupling) -> None:
+        """A matrix from arrivals to the links and then the ends that follow them. Others are `free`."""
+        events, count = self.events, len(self.links)
+        arrival = (np.cumsum(events.source[Arrivals.of(events).event] >= 0) - 1)[coupling.arrival]
+        column = np.empty(len(events.cost), np.int64)
+        column[self.links], column[self.vanishes] = np.arange(count), count + np.arange(len(self.vanishes))
+        strength, shape = (
+            np.exp(-np.clip(coupling.cost, -30, 30)),
+            (len(self.link), count + len(self.vanishes)),
+        )
+        self.joint = sparse.csr_array((strength, (arrival, column[coupling.departure])), shape=shape)
+        self.turned, self.free = self.joint.T, np.flatnonzero(np.diff(self.joint.indptr) == 0)
+        self.origin = np.append(self.source, events.source[self.vanishes])
+
+    def _future(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weight of all that may follow each arrival, and each node if it appears."""
+        onward = np.bincount(self.source, self.leaving, self.n) + self.vanish
+        if self.joint is None:
+            return onward[self.node], onward
+        future = self.joint @ np.append(self.leaving, self.weight[self.vanishes])
+        future[self.free] = onward[self.node[self.free]]
+        return future, onward
+
+    def _past(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weight of all that may precede each link, and each end."""
+        ends = self.events.source[self.vanishes]
+        if self.joint is None:
+            before = np.bincount(self.node, self.arriving, self.n) + self.appear
+            return before[self.source], before[ends]
+        before = np.bincount(self.node[self.free], self.arriving[self.free], self.n) + self.appear
+        past = self.turned @ self.arriving + before[self.origin]
+        return past[: len(self.source)], past[len(self.source) :]
+
+    def _total(self, used: np.ndarray) -> np.ndarray:
+        return np.bincount(self.slot, used, self.n) + self.rejection
+
+    def _rest(self, total: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        """What is left of a slot's weight without all the arrivals that use this one's pair."""
+        rest = total - mass
+        rest[self.shared] = total[self.shared] - np.bincount(self.pair, mass[self.shared])[self.pair]
+        return np.maximum(rest, total * _TINY, out=rest)
+
+    def update(self, softness: float, damped: bool) -> None:
+        def mixed(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+            return np.sqrt(old * new) if damped else new
+
+        future, onward = self._future()
+        mass = self.arriving * future
+        alive = np.bincount(self.node, mass, self.n) + self.appear * onward
+        if self.ties.size:
+            used = alive * self.gain
+            total, used = self._total(used)[self.slot[self.ties]], used[self.ties]
+            message = ((used + 1e-200) / self.tied / np.maximum(total - used, total * _TINY))[::-1]
+            self.tied = np.clip(mixed(self.tied, message), _TINY**2, _TINY**-2)
+            self.gain[self.ties] = self.prior[self.ties] * self.tied
+        gain, total = self.gain[self.node], self._total(alive * self.gain)[self.into]
+        others = self._rest(total, mass * gain)
+        hold = np.exp(softness * np.log(others / total)) if softness else 1.0
+        self.backward = mixed(self.backward, np.maximum(future * gain, 1e-200) / others * hold)
+        self.leaving = self.own * self.backward[: len(self.own)]
+        self.leaving[self.divisions] *= self.backward[len(self.own) :]
+
+        before_link, before_end = self._past()
+        mass = self.leaving * before_link
+        alive = np.bincount(self.source, mass, self.n) + np.bincount(
+            self.events.source[self.vanishes], self.weight[self.vanishes] * before_end, self.n
+        )
+        total, mass = self._total(alive * self.gain)[self.out_of], (mass * self.gain[self.source])[self.link]
+        self.arriving = mixed(self.arriving, mass / self.backward / self._rest(total, mass) * hold)
+
+    def beliefs(self) -> Beliefs:
+        events, weight, (future, onward), (before_link, before_end) = (
+            self.events,
+            self.weight,
+            self._future(),
+            self._past(),
+        )
+        alive = np.bincount(self.node, self.arriving * future, self.n) + self.appear * onward
+        total = self._total(alive * self.gain)[self.slot]
+        scale, ends, starts = self.gain / total, events.source[self.vanishes], events.first[self.appears]
+        probability, cost = np.empty(len(weight)), events.cost.copy()
+        probability[self.links] = self.leaving * before_link * scale[self.source]
+        probability[self.vanishes] = weight[self.vanishes] * before_end * scale[ends]
+        probability[self.appears] = weight[self.appears] * (onward * scale)[starts]
+        probability[self.false] = weight[self.false] / total[events.source[self.false]]
+        if self.joint is not None:
+            # Scaled so that each node's arrivals, and its departures, keep their shares of its weight.
+            onward += 1e-250
+            share = np.log(onward / (alive + 1e-250))
+            cost[self.links] -= np.bincount(
+                self.link, np.log((future + 1e-250) / onward[self.node]), len(self.own)
+            )
+            cost[self.links] -= np.log(before_link + 1e-250) + share[self.source]
+            cost[self.vanishes] -= np.log(before_end + 1e-250) + share[ends]
+        return Beliefs(np.minimum(probability, 1), cost)

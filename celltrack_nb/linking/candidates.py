@@ -74,6 +74,12 @@ def sibling_pairs(source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ranges(own + 1, np.searchsorted(source, source, side="right") - own - 1)
 
 
+def matches(values: np.ndarray, ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every (i, j) with values[i] == ordered[j]."""
+    start = np.searchsorted(ordered, values)
+    return ranges(start, np.searchsorted(ordered, values, side="right") - start)
+
+
 def ranges(start: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every (i, j) with start[i] <= j < start[i] + count[i]."""
     i = np.repeat(np.arange(len(start)), count)

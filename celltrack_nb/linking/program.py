@@ -42,6 +42,11 @@ class Events(NamedTuple):
     def take(self, columns: np.ndarray) -> "Events":
         return Events(*(values[columns] for values in self))
 
+    def renumbered(self, number: np.ndarray) -> "Events":
+        """With `number[a]` in the place of each detection a."""
+        number = np.append(number, -1)
+        return Events(number[self.source], number[self.first], number[self.second], self.cost)
+
     @property
     def rows(self) -> np.ndarray:
         """The rows that each covers, shape (3, events): out(a) is 2a, in(b) is 2b + 1, and none is -1."""

@@ -15,6 +15,8 @@ class Reasoner(Step):
     kind: ClassVar[str] = "reasoner"
     knows_stride: ClassVar[bool] = False
     """Whether `_link` itself takes frames numbered 0, 10, 20 as consecutive."""
+    knows_drift: ClassVar[bool] = False
+    """Whether `_link` itself takes off the drift that the drift filter registered."""
 
     def link(self, detections: Detections) -> Lineage:
         """Link these detections, all at once."""

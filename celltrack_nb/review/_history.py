@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from .._core.errors import InputError
 from .._core.lineage import Lineage
 from ..progress import counted
@@ -17,6 +19,8 @@ from ._steps import Outcome, standing
 from .confidence import given_confidence
 from .corrections import OF_TRACKS, Correction
 from .journal import Dropped, Header, Journal, Line, Made, Moved, fingerprint
+
+_FITTED_WHOLE = 30_000  # detections, which take a few seconds
 
 
 class History:
@@ -103,8 +107,21 @@ class History:
             self.draft.rules.check(correction.kind, rows)
         only_reshapes = correction.kind in ("paint", "erase") and not step.retires
         if correction.places and correction.kind not in OF_TRACKS and not only_reshapes:
-            step = resolved(step, self.draft, self.costs, self.scales, self.given)
+            step = resolved(step, self.draft, self._costs_for(correction), self.scales, self.given)
         self.act(Made(step))
+
+    def _costs_for(self, correction: Correction) -> EventCosts:
+        """In a large lineage, the model is fitted only around the place that is corrected."""
+        cells = self.original.detections
+        if len(cells) <= _FITTED_WHOLE:
+            return self.costs
+        positions = np.array([place.position for place in correction.places]) * cells.calibration.scale(
+            len(cells.axes)
+        )
+        frames = np.array([place.frame for place in correction.places])
+        return EventCosts.around(
+            self.original, positions, frames, (self.scales.reach + 2) * self.scales.stride
+        )
 
     def _check_shape(self, correction: Correction) -> None:
         if len(set(correction.ids)) < len(correction.ids):

@@ -7,7 +7,9 @@ import pandas as pd
 
 from .._core.errors import InputError
 from .._core.lineage import Lineage
+from ..linking.model.report import COUNTS
 from ._costs import EventCosts
+from ._ports import held_links, origins
 
 
 def with_confidence(lineage: Lineage) -> Lineage:
@@ -37,9 +39,18 @@ def given_confidence(lineage: Lineage) -> np.ndarray:
     return np.where(lineage.previous >= 0, given.clip(0, 1), np.nan)
 
 
-def expected_errors(lineage: Lineage) -> float:
-    """How many of the links are probably wrong. Links that are missing altogether are not counted."""
-    return float(np.nansum(1 - given_confidence(with_confidence(lineage))))
+def expected_errors(lineage: Lineage, *, omissions: bool = False) -> float:
+    """How many of the links are probably wrong. With `omissions`, the true links that are probably missing
+    and the divisions that were probably missed are added. For `auto`, those are as before any review."""
+    wrong = float(np.nansum(1 - given_confidence(with_confidence(lineage))))
+    if not omissions:
+        return wrong
+    if set(COUNTS) <= set(estimates := lineage.report.estimates):
+        return wrong + sum(estimates[name].value for name in COUNTS)
+    costs = EventCosts(lineage)
+    events, held = costs.events, held_links(costs.events, origins(lineage.previous, lineage.kept))
+    missing = events.is_link * (1.0 + events.is_division - held.sum(axis=0))
+    return wrong + float(costs.belief @ (missing + (events.is_division & ~lineage.divides[events.source])))
 
 
 def division_confidence(lineage: Lineage) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from celltrack_nb.linking.beliefs import Arrivals, Coupling, marginals, propagate
+from celltrack_nb.linking.beliefs import Arrivals, Coupling, Slots, marginals, propagate
 from celltrack_nb.linking.program import Events, Program, lone_events
 from tests.linking.tiny import all_solutions
 
@@ -43,3 +43,21 @@ def test_softness_mends_the_overconfidence_of_a_swap():
     assert propagate(program, 60, softness=0.5).probability[0] == pytest.approx(
         exact_marginals(program)[0], abs=0.01
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_with_rival_readings_and_a_tie(seed):
+    """0 leads to 1, or to its other reading 3, which is used only together with 2's other reading 4."""
+    rng, slot = np.random.default_rng(seed), np.array([0, 1, 2, 1, 2])
+    false = np.append(rng.normal(size=3), [np.inf] * 2)
+    links = Events.of(rng.normal(size=2), 0, np.array([1, 3]))
+    events, cost = Events.joined([links, lone_events(5, *rng.normal(size=(2, 5)), false)]), rng.normal(size=5)
+    beliefs = propagate(Program(5, events), 100, slots=Slots(slot, cost, np.array([[3], [4]])))
+
+    solutions = all_solutions(Program(3, events.renumbered(slot))) * 1
+    into, out_of = (
+        solutions @ ((end[:, None] == np.arange(5)) & ~events.is_false[:, None]) for end in events[1::-1]
+    )
+    valid = (into == out_of).all(axis=1) & (into[:, 3] == into[:, 4])
+    weight = valid * np.exp(-solutions @ events.cost - into @ cost)
+    assert beliefs.probability == pytest.approx(weight @ solutions / weight.sum(), abs=1e-6)

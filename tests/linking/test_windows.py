@@ -110,3 +110,34 @@ def test_the_windows_share_one_time_limit(truth):
     assert ct.link(truth.detections, Timed(), window=300, workers=1).report.step == Timed()
     assert len(limits) > 2
     assert sum(limits) == pytest.approx(60)
+
+
+@pytest.fixture(scope="module")
+def crowd():
+    return ct.simulate.points(2500, 8, division_rate=0.02, missed_rate=0.05, false_rate=0.05, seed=3)
+
+
+def test_crowded_frames_are_cut_into_tiles_that_give_back_the_whole(crowd):
+    sizes = []
+
+    def link(cells):
+        sizes.append(len(cells))
+        return part_of(crowd, cells)
+
+    with _parallel.using(workers=1):
+        whole = windows.link_in_windows(crowd.detections, link, windows.plan(crowd.detections, 4000))
+    assert len(sizes) >= 4
+    assert max(sizes) < len(crowd.detections) / 2
+    assert_frame_equal(whole.table, crowd.table)
+
+
+def test_tiles_link_as_well_as_the_whole_even_across_a_jump_of_the_stage(crowd):
+    table = crowd.detections.table
+    table.loc[table.frame >= 4, "x"] += 120
+    cells = ct.Detections(table)
+    true = crowd.on(cells).previous
+    tiled, whole = (ct.link(cells, window=window, workers=1) for window in (4000, 0))
+    assert "tiles" in tiled.report.notes[0]
+    assert np.mean(tiled.previous == true) > np.mean(whole.previous == true) - 0.003 > 0.95
+    counts = [lineage.report.estimates["missing_links"].value for lineage in (tiled, whole)]
+    assert counts[0] == pytest.approx(counts[1], rel=0.4)

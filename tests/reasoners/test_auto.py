@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from celltrack_nb import Detections, Lineage, simulate
+from celltrack_nb import Detections, InputError, Lineage, simulate
 from celltrack_nb.linking.model.rounds import price
 from celltrack_nb.linking.solver import solve
 from celltrack_nb.reasoners.auto import Auto
-from tests.reasoners.situations import cells, divisions, herd, line, links, true_links
+from celltrack_nb.review import expected_errors
+from celltrack_nb.steps import Report
+from tests.reasoners.situations import cells, divisions, herd, line, links, true_links, wandering
 
 
 def f1(true, found):
@@ -159,3 +161,79 @@ def test_any_small_table_gives_a_valid_lineage(seed):
     source, target = result.detections.frames[result.links].T
     assert max_gap is None or (target - source <= max_gap + 1).all()
     assert np.isfinite(price(result).events.cost).all()
+
+
+def test_debris_that_lasts_a_few_frames_is_no_track_and_no_daughter():
+    rng, tracks = np.random.default_rng(1), herd(36, 30)
+    debris = []
+    for first in rng.integers(2, 22, 25).tolist():
+        place = tracks[rng.integers(36)][first] + rng.choice([-1, 1], 2) * rng.uniform(6, 12, 2)
+        debris.append(wandering(range(first, first + rng.integers(2, 7)), place, first, 0.4))
+    result = Auto().link(cells(*tracks, *debris))
+    assert (result.counts["tracks"], result.counts["divisions"]) == (36, 0)
+
+
+def test_a_few_fast_cells_among_still_ones_are_followed():
+    fast = [line(range(16), (12 + 45 * number, -10), (1.5, 9)) for number in range(3)]
+    detections = cells(*herd(30, 16, step=0.3), *fast)
+    assert f1(true_links(detections), links(Auto().link(detections))) > 0.995
+
+
+@pytest.mark.parametrize("fragments", [0, 3, 4])
+def test_a_cell_that_shrinks_or_falls_apart_dies(fragments):
+    tracks = herd(25, 20, step=0.7)
+    tracks[12] = {frame: at for frame, at in tracks[12].items() if frame < 10}
+    offsets = [5 * np.array([np.sin(angle), np.cos(angle)]) for angle in np.arange(fragments) * 1.6]
+    specks = [wandering(range(10, 15), tracks[12][9] + away, seed, 0.3) for seed, away in enumerate(offsets)]
+    table = cells(*tracks, *specks).table
+    area = np.select([table.id >= 25000, table.id.between(12007, 12009) & (not fragments)], [18, 65], 150)
+    result = Auto().link(
+        Detections(table.assign(area=area * np.random.default_rng(0).lognormal(0, 0.04, len(area))))
+    )
+    assert (result.deaths, result.counts["tracks"], result.counts["divisions"]) == ((12009,), 25, 0)
+
+
+def test_a_cell_that_is_only_lost_does_not_die():
+    assert not Auto().link(simulate.points(80, 20, death_rate=0.01, features=True).detections).deaths
+
+
+def test_objects_that_never_divide(truth):
+    assert Auto(divisions=False).link(truth.detections).counts["divisions"] == 0
+
+
+def compared(table, **settings):
+    return " ".join(
+        note for note in Auto(**settings).link(Detections(table)).report.notes if "compared" in note
+    )
+
+
+def test_features_can_be_chosen_and_reporters_are_not_used_unasked(truth):
+    table, rng = truth.detections.table[:400], np.random.default_rng(0)
+    table = table.assign(**{name: rng.random(400) for name in ("MEAN_CH1", "MEAN_CH2", "GFP", "ring_ratio")})
+    assert "area" in compared(table)
+    assert not any(word in compared(table) for word in ("CH", "GFP", "ring"))
+    assert compared(table, features=["GFP"]).endswith("by GFP.")
+    assert not compared(table, features="none")
+    with pytest.raises(InputError, match=r"no numeric feature 'aera'.*Did you mean 'area'"):
+        compared(table, features="aera")
+
+
+@pytest.mark.parametrize("kind", ["noise", "constant with outliers", "flips at random"])
+def test_a_useless_size_does_no_harm(kind, truth):
+    table, rng = truth.detections.table[["id", "frame", "y", "x"]], np.random.default_rng(0)
+    area = {
+        "noise": rng.lognormal(5, 0.5, len(table)),
+        "constant with outliers": np.where(rng.random(len(table)) < 0.05, 40, 100),
+        "flips at random": rng.choice([50, 100], len(table)),
+    }[kind]
+    alone, sized = (Auto().link(Detections(rows)) for rows in (table, table.assign(area=area)))
+    assert f1(links(truth), links(sized)) > f1(links(truth), links(alone)) - 0.004
+
+
+def test_omissions_are_expected_in_about_their_number():
+    crowd = simulate.points(150, 20, speed=6, persistence=0, radius=0, division_rate=0.02)
+    result = Auto().link(crowd.detections)
+    mothers = [{mother for mother, *_ in divisions(lineage)} for lineage in (crowd, result)]
+    real = len(links(crowd) ^ links(result)) + len(mothers[0] - mothers[1])
+    for lineage in (result, result.with_report(Report())):  # from the reasoner, and priced afresh
+        assert expected_errors(lineage, omissions=True) == pytest.approx(real, rel=0.4)

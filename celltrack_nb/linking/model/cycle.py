@@ -3,11 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from . import constants as k
 from .posterior import Posterior
-
-_LONGEST = 100  # links
-_SOON = 4
-_FLOOR = 0.04
 
 
 class Cycle:
@@ -16,25 +13,28 @@ class Cycle:
 
     def __init__(self, posterior: Posterior, before: "Cycle | None") -> None:
         n, (source, target, p) = posterior.n, posterior.moves
-        real = np.maximum(1 - posterior.false, 0.01)
+        real = np.maximum(posterior.real, k.LIKELY)
         forward = sparse.csr_array((p / np.maximum(real[target], p), (target, source)), shape=(n, n))
         backward = sparse.csr_array((p / np.maximum(real[source], p), (source, target)), shape=(n, n))
         self.readiness = _readiness(posterior, forward)
         born, divide = np.minimum(posterior.born / real, 1), np.minimum(posterior.divide / real, 1)
         penalty = 1 - self.readiness
-        soon, later = penalty[:_SOON], penalty * (np.arange(len(penalty)) >= _SOON)
+        soon, later = penalty[: k.SOON], penalty * (np.arange(len(penalty)) >= k.SOON)
         near = (
             _penalty_on_weaker(forward, born, divide, soon),
             _penalty_on_weaker(backward, divide, born, soon),
         )
         if before:
             # A division must not be judged by what its own penalty did to the other one.
-            born, divide = _without(born, before._far[1]), _without(divide, before._far[0])
+            far = np.pad(before._far, ((0, 0), (0, n - before._far.shape[1])), constant_values=1)
+            born, divide = _without(born, far[1]), _without(divide, far[0])
         # A cell that was not seen to be born is at least as old as its track.
         unknown = np.cumsum(penalty[::-1])[::-1] / np.arange(len(penalty), 0, -1)
         young = _carried(forward, born, later) + _carried(forward, posterior.appear / real, unknown)
-        self._far: np.ndarray = np.maximum(1 - np.stack([young, _carried(backward, divide, later)]), _FLOOR)
-        self.as_mother, self.as_daughter = np.maximum(self._far * (1 - np.stack(near)), _FLOOR)
+        self._far: np.ndarray = np.maximum(
+            1 - np.stack([young, _carried(backward, divide, later)]), k.UNREADY
+        )
+        self.as_mother, self.as_daughter = np.maximum(self._far * (1 - np.stack(near)), k.UNREADY)
 
 
 def _without(probability: np.ndarray, factor: np.ndarray) -> np.ndarray:
@@ -54,7 +54,7 @@ def _penalty_on_weaker(
 ) -> np.ndarray:
     """Two divisions that lie close on a track are often one of uncertain time, and then exclude each
     other anyway. So only one that is nearly certain counts, and only against a less certain one."""
-    sure, flat = other > 0.9, np.ones(len(penalty))
+    sure, flat = other > k.SURE, np.ones(len(penalty))
     weaker = _carried(links, other * sure, flat) > own * _carried(links, sure, flat)
     return _carried(links, sure, penalty) * weaker
 
@@ -62,18 +62,18 @@ def _penalty_on_weaker(
 def _readiness(posterior: Posterior, forward: sparse.csr_array) -> np.ndarray:
     """The sigmoid in log age that best explains how few young cells divide, under a prior that puts its
     middle at half the doubling time."""
-    rate = (posterior.divide.sum() + 1) / (posterior.goes_on.sum() + 30)
-    cohort, divide = (posterior.born > 0.6) * 1.0, posterior.divide * (posterior.divide > 0.6)
+    rate = (posterior.divide.sum() + 1) / (posterior.goes_on.sum() + k.LINK_PRIOR)
+    cohort, divide = (posterior.born > k.PROBABLE) * 1.0, posterior.divide * (posterior.divide > k.PROBABLE)
     if not cohort.any():
         return np.ones(1)
-    seen, expected = np.zeros((2, int(np.clip(1 / rate, 2, _LONGEST))))
+    seen, expected = np.zeros((2, int(np.clip(1 / rate, 2, k.LONGEST_CYCLE))))
     for lag in range(len(seen)):
         seen[lag], expected[lag] = cohort @ divide, cohort @ posterior.goes_on * rate
         cohort = forward @ cohort
     age = np.log(np.arange(1, len(seen) + 1))
     middle = np.linspace(-0.5, age[-1], 30)[:, None]
-    curves = _FLOOR + (1 - _FLOOR) / (1 + np.exp(-5.0 * (age - middle)))
+    curves = k.UNREADY + (1 - k.UNREADY) / (1 + np.exp(-k.READY[1] * (age - middle)))
     level = (seen.sum() + 3) / (curves @ expected + 3)
     fit = np.log(curves) @ seen + (seen.sum() + 3) * np.log(level)
-    best = curves[np.argmax(fit - (middle[:, 0] - np.log(0.35 / rate)) ** 2)]
-    return np.where(best > 0.9, 1, best)
+    best = curves[np.argmax(fit - (middle[:, 0] - np.log(k.READY[0] / rate)) ** 2)]
+    return np.where(best > k.SURE, 1, best)

@@ -3,36 +3,44 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, logit
 
 from ..program import Events, Program, lone_events
 from ..solver import Solution, solve
+from . import constants as k
 from .posterior import Posterior
 from .scene import Scene
 
-_UNLIKELY = 1e-3
-_CAUTION = 1.2
+
+def merged(posterior: Posterior) -> Posterior:
+    """Events between slots, each once. A death is an end, and a slot that holds no cell is false."""
+    by_slot, n = posterior.by_slot, posterior.n
+    events, real = by_slot.events, by_slot.real
+    links, p = events.take(events.is_link), by_slot.probability[events.is_link]
+    if posterior.slot is not None:
+        low, high = np.minimum(links.first, links.second), np.maximum(links.first, links.second)
+        pair = np.unique(links.source * n + high, return_inverse=True)[1]
+        _, once, same = np.unique(pair * (n + 1) + low + 1, return_index=True, return_inverse=True)
+        links, p = links.take(once), np.bincount(same, p, len(once))
+    lone = [by_slot.appear, real - by_slot.goes_on, 1 - real]
+    probability = np.clip(np.concatenate([p, *lone]), 0, 1)
+    return Posterior(n, Events.joined([links, lone_events(n, 0.0, 0.0, 0.0)]), probability)
 
 
 def decide(posterior: Posterior, time_limit: float | None) -> tuple[Program, Solution]:
-    """The program in which each detection's way in and way out cost minus their log probability."""
+    """The program in which each slot's way in and way out cost minus their log probability."""
     n, events = posterior.n, posterior.events
     size = (events.rows >= 0).sum(axis=0)
     events = events._replace(cost=-size * np.log(posterior.probability + 1e-9))
-    program = Program(n, events.take((size == 1) | (posterior.probability > _UNLIKELY)))
+    program = Program(n, events.take((size == 1) | (posterior.probability > k.DECIDABLE)))
     return program, _solve_contested(program, time_limit)
 
 
 def unproven(scene: Scene, kept: np.ndarray) -> np.ndarray:
     """A lone detection in the first or last frame may have a track outside the movie. It is called false
     only where the frames between show that the detector errs."""
-    at_end = (scene.t == 0) | (scene.t == scene.t[-1])
+    t = scene.t[: scene.detected]
+    at_end = (t == 0) | (t == t[-1])
     return at_end & kept[~at_end].all()
-
-
-def tempered(probability: np.ndarray) -> np.ndarray:
-    """With the log odds drawn in, because a model that was fitted to its own answer is too sure of it."""
-    return expit(logit(probability) / _CAUTION)
 
 
 def _solve_contested(program: Program, time_limit: float | None) -> Solution:

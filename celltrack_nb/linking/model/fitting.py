@@ -1,15 +1,14 @@
 """The two kinds of distribution that the model is made of, fitted to weighted samples under weak priors."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit, gammaln
 
-_SAMPLE = 3000
-# The fit never sees the outliers that the model already refuses, so some room is always kept for them.
-_OUTLIER_FRACTION, _OUTLIER_SCALE = 0.04, 3.0
-_DEGREES = np.array([2.0, 3.0, 5.0, 8.0, 15.0])
+from . import constants as k
 
 
 def columns(size: int, *parts: np.ndarray | float) -> np.ndarray:
@@ -32,7 +31,12 @@ def softplus(odds: np.ndarray) -> np.ndarray:
     return np.log1p(np.exp(np.minimum(odds, 100)))
 
 
-def thinned(weight: np.ndarray, size: int = _SAMPLE) -> tuple[np.ndarray, np.ndarray]:
+def evenly_spread(count: int) -> np.ndarray:
+    """Numbers from 0 to 1 by the golden ratio, which are as good as random ones here, and repeatable."""
+    return np.arange(count) * 0.618034 % 1
+
+
+def thinned(weight: np.ndarray, size: int = k.SAMPLE) -> tuple[np.ndarray, np.ndarray]:
     """At most about `size` rows and weights that stand for all of them, by systematic sampling."""
     unit = max(weight.sum() / size, 0.1)
     draws = np.diff(np.floor(np.cumsum(weight) / unit + 0.4321), prepend=0)
@@ -51,6 +55,12 @@ class Design(NamedTuple):
     scale: np.ndarray
     stretch: np.ndarray | float = 1.0
     """A column of factors on the mean."""
+
+    @classmethod
+    def plain(cls, value: np.ndarray) -> "Design":
+        """Without covariates."""
+        nothing = np.zeros(len(value), np.int64)
+        return cls(value, nothing, nothing, np.empty((1, 0)), np.empty((1, 0)))
 
 
 class Prior(NamedTuple):
@@ -88,12 +98,12 @@ class StudentT:
         scale_slopes = start.scale_slopes if start else np.zeros(s.shape[1])
         covariance, degrees = (start.covariance, start.degrees) if start else (prior.covariance, 4.0)
         error, growth = value - x @ slopes, prior.growth * design.span
-        shrink = np.exp(-2 * (growth + np.clip(s @ scale_slopes, -2.5, 2.5)))
+        shrink = np.exp(-2 * (growth + np.clip(s @ scale_slopes, -k.LARGEST_LOG_SCALE, k.LARGEST_LOG_SCALE)))
         for remaining in range(3 if start else 6, 0, -1):
             distance = squares(error @ _whitener(covariance)) * shrink
             if remaining % 3 == 2:
-                fit = _log_t(distance, dimensions, _DEGREES[:, None]) @ weight
-                degrees = _DEGREES[np.argmax(fit - strength * np.log(_DEGREES / 4) ** 2)]
+                fit = _log_t(distance, dimensions, k.DEGREES[:, None]) @ weight
+                degrees = k.DEGREES[np.argmax(fit - strength * np.log(k.DEGREES / 4) ** 2)]
             irls_weight = (degrees + dimensions) / (degrees + distance)
             if remaining < 6:
                 information = 2 * dimensions * degrees / (degrees + dimensions + 2)
@@ -102,7 +112,9 @@ class StudentT:
                     weight * (irls_weight * distance - dimensions)
                 ) @ centred - 4 * strength * scale_slopes
                 scale_slopes = scale_slopes + np.clip(np.linalg.solve(hessian, gradient), -0.7, 0.7)
-                shrink = np.exp(-2 * (growth + np.clip(s @ scale_slopes, -2.5, 2.5)))
+                shrink = np.exp(
+                    -2 * (growth + np.clip(s @ scale_slopes, -k.LARGEST_LOG_SCALE, k.LARGEST_LOG_SCALE))
+                )
             precision = weight * irls_weight * shrink
             typical, weighted = precision.sum() / total if total else 1.0, x.T * precision
             slopes = np.linalg.solve(weighted @ x + typical * ridge, weighted @ value)
@@ -122,12 +134,12 @@ class StudentT:
         log_scale = (design.scale @ self.scale_slopes[1:])[design.context] + self.scale_slopes[
             0
         ] * design.span
-        log_scale = self.growth * design.span + np.clip(log_scale, -2.5, 2.5)
+        log_scale = self.growth * design.span + np.clip(log_scale, -k.LARGEST_LOG_SCALE, k.LARGEST_LOG_SCALE)
         distance = squares(error @ whitener) * np.exp(-2 * log_scale)
         volume = dimensions * log_scale - np.log(np.diag(whitener)).sum()
         usual = np.exp(_log_t(distance, dimensions, self.degrees))
-        outlier = np.exp(_log_t(distance / _OUTLIER_SCALE**2, dimensions, 2.0)) / _OUTLIER_SCALE**dimensions
-        return volume - np.log(usual + _OUTLIER_FRACTION * (outlier - usual) + 1e-300)
+        outlier = np.exp(_log_t(distance / k.OUTLIER_SCALE**2, dimensions, 2.0)) / k.OUTLIER_SCALE**dimensions
+        return volume - np.log(usual + k.OUTLIER_FRACTION * (outlier - usual) + 1e-300)
 
 
 def _whitener(covariance: np.ndarray) -> np.ndarray:
@@ -140,14 +152,35 @@ def _log_t(distance: np.ndarray, dimensions: int, degrees: np.ndarray | float) -
     return constant - power * np.log(1 + distance / degrees)
 
 
+def isotropic_cost(values: np.ndarray, scale: np.ndarray | float) -> np.ndarray:
+    """The negative log density of a round Student-t of four degrees about 0."""
+    return values.shape[1] * np.log(scale) - _log_t(squares(values) / scale**2, values.shape[1], 4.0)
+
+
+def mixed(costs: Iterable[np.ndarray], weights: Iterable[np.ndarray | float]) -> np.ndarray:
+    """The cost of a mixture: -log Σ wᵢ exp(-cᵢ)."""
+    return -np.log(sum(w * np.exp(-cost) for cost, w in zip(costs, weights, strict=True)) + 1e-300)
+
+
+def mixture_weights(
+    costs: np.ndarray, weight: np.ndarray, start: ArrayLike, guess: ArrayLike, strength: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The kinds' shares under a Dirichlet prior, by EM, and how much each sample belongs to each kind."""
+    shares, density = np.asarray(start), np.exp(costs.min(axis=0) - costs)
+    for _ in range(3):
+        belongs = shares[:, None] * density / (shares @ density + 1e-300)
+        shares = (belongs @ weight + strength * np.asarray(guess)) / (weight.sum() + strength)
+    return shares, belongs
+
+
 def fit_odds(covariates: np.ndarray, yes: np.ndarray, no: np.ndarray, offset: np.ndarray) -> np.ndarray:
     """Logistic regression on soft counts. The log odds are `offset + covariates @ result`, so `offset` is
     the prior guess. The first covariate is the constant, and is held less tightly than the others."""
-    (positive, up), (negative, down) = thinned(yes, _SAMPLE // 2), thinned(no)
+    (positive, up), (negative, down) = thinned(yes, k.SAMPLE // 2), thinned(no)
     rows = np.concatenate([positive, negative])
     x, offset, weight = pick(covariates, rows), offset[rows], np.concatenate([up, down])
     outcome = np.arange(len(rows)) < len(positive)
-    precision = np.append(1.2**-2, np.full(x.shape[1] - 1, 0.7**-2))
+    precision = np.append(k.ODDS_SPREAD[0] ** -2, np.full(x.shape[1] - 1, k.ODDS_SPREAD[1] ** -2))
     slopes = np.zeros(x.shape[1])
     slopes[0] = np.log((up.sum() + 1) / (weight @ expit(offset) + 1))
     for _ in range(12):

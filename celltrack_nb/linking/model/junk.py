@@ -3,22 +3,20 @@
 import numpy as np
 
 from ..._core.lineage import roots
+from . import constants as k
 from .posterior import Posterior
 from .scene import Scene
-
-_CERTAIN = 0.0011  # a user's "not a cell"
-_DOUBTFUL = 0.4  # of the probability that the detector gives to good cells
 
 
 def junk(scene: Scene, posterior: Posterior) -> np.ndarray:
     """Whether each detection lies on a track that the detector doubts throughout."""
     if scene.probability is None:
         return np.zeros(scene.n, bool)
-    source, target, p = posterior.moves
+    source, target, p = map(np.concatenate, zip(posterior.moves, posterior.clutter.moves, strict=True))
     parent = np.arange(scene.n)
-    parent[target[p > 0.6]] = source[p > 0.6]
+    parent[target[p > k.PROBABLE]] = source[p > k.PROBABLE]
     track = roots(parent)
     length = np.bincount(track)[track]
     mean = np.bincount(track, scene.probability)[track] / length
-    bar = _DOUBTFUL * np.quantile(scene.probability, 0.9)
-    return ((mean < bar) & (length > 1)) | (scene.probability < min(_CERTAIN, bar))
+    bar = k.DOUBTFUL * np.quantile(scene.probability, k.SURE)
+    return ((mean < bar) & (length > 1)) | (scene.probability < min(k.DISOWNED, bar))

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.lineage import Lineage
+from ..._core.lineage import Lineage, roots
 from ..beliefs import Arrivals
 from ..program import Events
-from .fitting import thinned
-
-_NEWBORNS = 600
+from . import constants as k
+from .fitting import evenly_spread, thinned
 
 
 class Links(NamedTuple):
@@ -19,19 +18,95 @@ class Links(NamedTuple):
     probability: np.ndarray
 
 
-class Posterior:
-    """`false`, `appear`, `vanish`, `divide`, `born` and `goes_on` are probabilities for each detection."""
+class Clutter(NamedTuple):
+    """What is believed of the detections that are no cells. Row 0 is for debris and row 1 for pieces."""
 
-    def __init__(self, n: int, events: Events, probability: np.ndarray) -> None:
+    starts: np.ndarray
+    stays: np.ndarray
+    """The expected numbers of their links."""
+    moves: tuple[np.ndarray, np.ndarray, np.ndarray]
+    death: np.ndarray
+    """The probability that each node falls into fragments."""
+    cost: np.ndarray
+    """A detection's share of the cost of the debris that it is; infinite for a cell."""
+
+    @classmethod
+    def none(cls, n: int) -> "Clutter":
+        rows = np.empty(0, np.int64)
+        return cls(np.zeros((2, n)), np.zeros(2), (rows, rows, np.empty(0)), np.zeros(n), np.full(n, np.inf))
+
+
+class Posterior:
+    """`real`, `false`, `appear`, `vanish`, `divide`, `born` and `goes_on` are probabilities for each node.
+    What is neither real nor false by itself is clutter, or gives way to another reading in its `slot`."""
+
+    def __init__(
+        self,
+        n: int,
+        events: Events,
+        probability: np.ndarray,
+        clutter: Clutter | None = None,
+        slot: np.ndarray | None = None,
+    ) -> None:
         self.n, self.events, self.probability = n, events, probability
+        self.clutter, self.slot = clutter or Clutter.none(n), slot
         source, first, second, _ = events
-        self.is_move = events.is_link & ~events.is_division
+        is_link = events.is_link
+        self.is_move = is_link & ~events.is_division
         self.false = np.minimum(self._total(events.is_false, source), 1)
         self.appear, self.vanish = self._total(source < 0, first), self._total(first < 0, source)
-        self.divide, self.goes_on = self._total(second >= 0, source), self._total(events.is_link, source)
+        self.divide, self.goes_on = self._total(second >= 0, source), self._total(is_link, source)
+        self.real = np.minimum(self.goes_on + self.vanish + self.clutter.death, 1)
         self.born = np.minimum(self._total(second >= 0, first) + self._total(second >= 0, second), 1)
-        likely = self.is_move & (probability > 0.01)
+        likely = self.is_move & (probability > k.LIKELY)
         self.moves = Links(source[likely], first[likely], probability[likely])
+
+    def extended(self, slot: np.ndarray) -> "Posterior":
+        """For a scene with more nodes, of which nothing is believed yet."""
+        more, clutter = (0, len(slot) - self.n), self.clutter
+        clutter = clutter._replace(
+            starts=np.pad(clutter.starts, ((0, 0), more)), death=np.pad(clutter.death, more)
+        )
+        return Posterior(len(slot), self.events, self.probability, clutter, slot)
+
+    @cached_property
+    def by_slot(self) -> "Posterior":
+        """With all the readings of a slot taken as one. Equal events stay apart."""
+        if self.slot is None:
+            return self
+        clutter = self.clutter._replace(death=np.bincount(self.slot, self.clutter.death, self.n))
+        return Posterior(self.n, self.events.renumbered(self.slot), self.probability, clutter)
+
+    @cached_property
+    def is_brief(self) -> np.ndarray:
+        """Whether each slot lies on a short stretch of certain moves."""
+        source, target, p = self.by_slot.moves
+        parent = np.arange(self.n)
+        parent[target[p > k.SURE]] = source[p > k.SURE]
+        track = roots(parent)
+        return np.bincount(track)[track] <= k.SPELL
+
+    def links_above(self, probability: float) -> Events:
+        return self.events.take(self.events.is_link & (self.probability > probability))
+
+    def lasting(self, inner: np.ndarray) -> np.ndarray:
+        """The probability that each cell goes on for a few frames more, or as long as frames are `inner`."""
+        (source, target, p), lasts = self.moves, np.ones(self.n)
+        for _ in range(k.SPELL):
+            onward = (np.bincount(source, p * lasts[target], self.n) + self.divide) / np.maximum(
+                self.real, k.LIKELY
+            )
+            lasts = np.where(inner, np.minimum(onward, 1), 1)
+        return lasts
+
+    def directly(self, t: np.ndarray, divisions: bool = True) -> np.ndarray:
+        """The probabilities that each slot is linked to the very next frame, and from the one before."""
+        merged = self.by_slot
+        event, node = Arrivals.of(merged.events)
+        source = merged.events.source[event]
+        p = merged.probability[event] * (source >= 0) * (t[node] == t[source] + 1)
+        p *= divisions | ~merged.events.is_division[event]
+        return np.stack([np.bincount(np.maximum(source, 0), p, self.n), np.bincount(node, p, self.n)])
 
     @classmethod
     def of(cls, lineage: Lineage) -> "Posterior":
@@ -49,13 +124,13 @@ class Posterior:
     def _total(self, mask: np.ndarray, node: np.ndarray) -> np.ndarray:
         return np.bincount(node[mask], self.probability[mask], self.n).astype(float)
 
-    def sample(self, mask: np.ndarray) -> tuple[Events, np.ndarray]:
+    def sample(self, mask: np.ndarray, factor: np.ndarray | float = 1.0) -> tuple[Events, np.ndarray]:
         """Some of the masked events, and weights with which they stand for all. Those of newborn cells
         are drawn apart, since in a large movie a plain sample would hold too few to learn from."""
         rows = np.flatnonzero(mask)
-        p, young = self.probability[rows], self.born[self.events.source[rows]] > 0.3
+        p, young = (self.probability * factor)[rows], self.born[self.events.source[rows]] > k.FAINT
         drawn, weight = map(
-            np.concatenate, zip(thinned(p * ~young), thinned(p * young, _NEWBORNS), strict=True)
+            np.concatenate, zip(thinned(p * ~young), thinned(p * young, k.SAMPLE // 5), strict=True)
         )
         return self.events.take(rows[drawn]), weight
 
@@ -67,9 +142,7 @@ class Posterior:
             return np.full(self.n, -1), np.full(self.n, -1)
         order = np.argsort(node, kind="stable")
         mass = np.bincount(node, self.probability[event], self.n)
-        draws = np.cumsum(mass) - mass * (
-            np.arange(1, self.n + 1) * 0.618034 % 1
-        )  # evenly spread, and repeatable
+        draws = np.cumsum(mass) - mass * evenly_spread(self.n + 1)[1:]
         drawn = order[
             np.minimum(np.searchsorted(np.cumsum(self.probability[event[order]]), draws), len(order) - 1)
         ]

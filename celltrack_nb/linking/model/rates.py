@@ -6,21 +6,26 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..program import Events
+from . import constants as k
 from .behaviour import Behaviour, Past
 from .cycle import Cycle
 from .densities import Sample
 from .fitting import columns, fit_odds, pick, softplus
 from .posterior import Posterior
-
-_GUESS = {"false": 0.05, "miss": 0.03, "appear": 0.002, "vanish": 0.005, "divide": 0.02}
-_NEWBORN_DIVIDES = -4.0
-_BINDING = 30.0
-_MANY, _CLEAN, _BENEFIT_OF_DOUBT = 1000, 0.005, 3.0
+from .scene import Scene
 
 
 def fate_of(events: Events) -> np.ndarray:
     """0 to vanish, 1 to move on and 2 to divide."""
     return (events.first >= 0).astype(np.int64) + events.is_division
+
+
+def rate_cost(name: str, count: float, scene: Scene, trusted: bool) -> float:
+    """The negative log of a rate that is the same for all detections. An error that next to none of many
+    detections show is more often a cell that the model fails."""
+    rate = (count + k.RATE_PRIOR * k.RATES[name]) / (scene.detected * trusted + k.RATE_PRIOR)
+    is_rare = trusted and scene.detected > k.MANY and count < k.RARE * scene.detected
+    return float(k.BENEFIT_OF_DOUBT * is_rare - np.log(rate))
 
 
 class Rates:
@@ -31,43 +36,54 @@ class Rates:
         self, behaviour: Behaviour, posterior: Posterior, cycle: Cycle, junk: np.ndarray, fitted: bool
     ) -> None:
         self.scene = scene = behaviour.scene
-        border, real = behaviour.border, (1 - posterior.false) * ~junk
-        place, edge = columns(scene.n, scene.covariates, border), 3 * behaviour.at_border
+        self.junk, border, real = junk, behaviour.border, posterior.real * ~junk
+        self.place = place = columns(scene.n, scene.covariates, border)
+        edge = k.EDGE_ODDS * behaviour.at_border
         # More happens in a longer step: in the one after a detection, and in the one before it.
         after, before = np.log(scene.duration)[[scene.t, scene.t - 1]]
 
         def odds(
             name: str, x: np.ndarray, yes: np.ndarray, total: np.ndarray, bias: np.ndarray | float
         ) -> np.ndarray:
-            guess, yes = np.full(scene.n, logit(_GUESS[name])) + bias, yes * ~junk
+            guess, yes = np.full(scene.n, logit(k.RATES[name])) + bias, yes * ~junk
             return guess + x @ fit_odds(x, yes, np.maximum(total - yes, 0), guess) if fitted else guess
 
         moves, p = posterior.events.take(posterior.is_move), posterior.probability[posterior.is_move]
         misses = self._misses(moves)
         skips = np.bincount(moves.source, p * (misses > 0), scene.n)
         lengths = np.bincount(misses, p, scene.max_steps + 1)[1:]
-        lengths = lengths + 2 * 0.4 ** np.arange(len(lengths))
+        lengths = lengths + k.GAP_PRIOR[0] * k.GAP_PRIOR[1] ** np.arange(len(lengths))
         self._length_cost = np.append(0, -np.log(lengths / lengths.sum()))
         self._miss = odds("miss", scene.covariates, skips, posterior.goes_on - posterior.divide, 0)
-        self._usual_miss = logit((skips.sum() + 30 * _GUESS["miss"]) / (p.sum() + 30))
-        self.false = odds("false", place, posterior.false, ~junk, -scene.detector_odds)
-        if fitted and scene.n > _MANY and posterior.false.sum() < _CLEAN * scene.n:
-            # From so clean a detector, what fits no track is more often a cell that the model fails.
-            self.false -= _BENEFIT_OF_DOUBT
-        self.false[junk], self.false[scene.vouched] = _BINDING, -_BINDING
+        self._usual_miss = logit((skips.sum() + k.LINK_PRIOR * k.RATES["miss"]) / (p.sum() + k.LINK_PRIOR))
+        self.false = odds(
+            "false", place, posterior.false, real + posterior.false * ~junk, -scene.detector_odds
+        )
+        # From so clean a detector, what fits no track is more often a cell that the model fails.
+        is_clean = (
+            fitted and scene.detected > k.MANY and posterior.real.sum() > (1 - k.CLEAN) * scene.detected
+        )
+        self.benefit_of_doubt = k.BENEFIT_OF_DOUBT * is_clean
+        self.false -= self.benefit_of_doubt
+        fusions = posterior.real[scene.is_part & (scene.follows < 0)].sum() / 2
+        self.fusion_cost = rate_cost("fusion", fusions, scene, fitted)
+        self.false[junk], self.false[scene.vouched] = k.BINDING, -k.BINDING
 
         # Near the movie's ends, a track also starts or stops because the frames beyond were missed.
-        log_miss, last, inner = -softplus(-self._miss), scene.t[-1], scene.t > 1
+        log_miss, last, inner = -softplus(-self._miss), len(scene.cells_in_frame) - 1, scene.t > 1
         # In mid-field, an appearance that favoured certain features or neighbours would pose as a division.
         cut_off = scene.z_score_terms * behaviour.at_border[:, None]
         entry = columns(scene.n, 1.0, cut_off, scene.detector_odds / 2, border)
         appear = odds("appear", entry, posterior.appear * inner, real * inner, edge + before)
         self.appear_cost = -np.log(np.minimum(expit(appear) + np.exp(log_miss * scene.t), 1))
         self.inner = inner = scene.t < last - 1
-        self.vanish = odds("vanish", place, posterior.vanish * inner, real * inner, edge + after)
+        self.lasting = posterior.by_slot.lasting(inner)[scene.slot]
+        # Brief tracks in mid-field are for debris to explain. Rates that learnt from them would rival it.
+        teaches = 1 - (1 - k.BRIEF_TEACHES) * posterior.is_brief[scene.slot] * (1 - behaviour.at_border)
+        self.vanish = odds("vanish", place, posterior.vanish * inner * teaches, real * inner, edge + after)
         self._unseen = np.exp(log_miss * (last - scene.t))
 
-        self.youth = np.log(cycle.as_mother)
+        self.youth = np.log(cycle.as_mother)[scene.slot]
         self.divide = odds(
             "divide", scene.covariates, posterior.divide, posterior.goes_on, self.youth + after
         )
@@ -76,7 +92,7 @@ class Rates:
             self.divide += np.log(waves)[scene.t]
 
     def _smoothed(self, counts: np.ndarray) -> np.ndarray:
-        return np.convolve(self.scene.frame_sums(counts), [0.25, 0.5, 1, 0.5, 0.25])[2:-2] + 3
+        return np.convolve(self.scene.frame_sums(counts), k.WAVE)[2:-2] + k.WAVE_PRIOR
 
     def _misses(self, links: Events) -> np.ndarray:
         """The frames that each event skips. One in which nothing at all was detected does not count."""
@@ -131,6 +147,6 @@ class Fates:
         divide = (
             rates.divide[node]
             + x @ self._divide
-            + past.newborn[:, 0] * (_NEWBORN_DIVIDES - rates.youth[node])
+            + past.newborn[:, 0] * (k.NEWBORN_DIVIDES - rates.youth[node])
         )
         return rates.fate_costs(node, rates.vanish[node] + x @ self._vanish, divide)

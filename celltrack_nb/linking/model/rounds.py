@@ -7,90 +7,103 @@ import numpy as np
 
 from ..._core.lineage import Lineage
 from ...progress import counted
-from ..beliefs import propagate
+from ..beliefs import Arrivals, Coupling, propagate
+from ..candidates import matches
 from ..program import Events, Program, lone_events
-from .flow import Surroundings
+from . import constants as k
+from .flow import Surroundings, fit_flow
 from .junk import junk
 from .model import Ground, Model
 from .posterior import Posterior
+from .readings import with_readings
 from .scene import Scene
-from .search import search
+from .search import distinct, search, uncrowded
 from .start import first_guess
-
-_ROUNDS = 6
-_SEARCHES = (0, 1, 2, 4)  # the other rounds price the same links again
-_FIRST_COUPLED = 2  # from this round on, a link's price depends on the one before it
-_SOFTNESS = 0.25
-_ITERATIONS = 16
-_SPARSE = 1.2  # links per detection, below which messages have few loops to go round
-_NEGLIGIBLE = 1e-5
-_CROWDED = 2.5  # links per detection, above which pairs of them are too many to price
-_UNLIKELY = 2e-5
 
 
 class Fitted(NamedTuple):
     model: Model
     posterior: Posterior
+    earlier: list[Posterior]
+    """Those of the last few rounds before, by slot."""
     finished: bool
 
 
-def fit_by_em(scene: Scene, gate: float, deadline: float) -> Fitted:
+def fit_by_em(scene: Scene, gate: float, deadline: float, divisions: bool = True) -> Fitted:
     """Expectation-maximisation from a first guess, until the rounds or the time run out."""
     posterior, global_shifts = first_guess(scene)
-    ground = Ground(Surroundings(scene), global_shifts, np.zeros(scene.n, bool))
-    model, changed = Model(ground, posterior, None, trusted=False), 1.0
-    for number in counted(range(_ROUNDS), "Linking"):
-        if number == _FIRST_COUPLED:
-            ground = ground._replace(junk=junk(scene, posterior))
-        if number:
-            model = Model(ground, posterior, model, trusted=True)
-        coupled = number >= _FIRST_COUPLED
-        # Where the first guess was nearly right, the first search has seen all that the second would.
-        if number in _SEARCHES and not (number == 1 and changed < 0.03):
-            links = search(model, posterior, gate)
+    ground = Ground(Surroundings(scene), global_shifts, np.zeros(scene.n, bool), gate, divisions)
+    model, flow, changed = None, fit_flow(ground.surroundings, posterior, global_shifts, None), 1.0
+    # A small movie can afford to search everywhere in every round, and needs to, as it teaches slowly.
+    is_small = scene.n < k.SMALL
+    earlier = list[Posterior]()
+    for number in counted(range(k.ROUNDS * (1 + is_small)), "Linking"):
+        coupled = number >= k.FIRST_COUPLED
+        if number == k.FIRST_COUPLED:
+            ground = ground._replace(junk=junk(scene, posterior.by_slot)[: scene.detected])
+        if number in (0, k.FIRST_COUPLED) and (fuller := with_readings(flow, posterior)) is not scene:
+            scene, posterior = fuller, posterior.extended(fuller.slot)
+            ground = ground._replace(surroundings=Surroundings(scene))
+        model = Model(ground, posterior, model, trusted=number > 0)
+        if is_small or (changed > k.UNSETTLED and not coupled):
+            links = search(model, posterior, ~uncrowded(model, posterior))
+        elif number in k.SEARCHES:
+            links = search(model, posterior, np.zeros(scene.n, bool))
         else:
-            links = model.priced(_links_above(_NEGLIGIBLE, posterior))
-        if coupled and len(links.cost) > _CROWDED * scene.n:
-            links = _links_above(_UNLIKELY, infer(model, links, coupled=False))
-        before, posterior = posterior, infer(model, links, coupled)
+            links = model.priced(posterior.links_above(k.NEGLIGIBLE))
+        if coupled and len(links.cost) > k.CROWDED * scene.n:
+            links = infer(model, links, coupled=False).links_above(k.UNLIKELY)
+        before, posterior, flow = posterior, infer(model, links, coupled), model.flow
+        earlier = [*earlier, before.by_slot][-k.WITNESSES :] if number > 1 else []
         changed = float(np.mean(before.origins[0] != posterior.origins[0]))
-        if coupled and _settled(changed, before, posterior):
+        finished = time.monotonic() <= deadline
+        if not finished or (coupled and _settled(changed, before, posterior)):
             break
-        if time.monotonic() > deadline:
-            return Fitted(model, posterior, False)
-    return Fitted(model, posterior, True)
-
-
-def _links_above(probability: float, posterior: Posterior) -> Events:
-    return posterior.events.take(posterior.events.is_link & (posterior.probability > probability))
+    assert model
+    return Fitted(model, posterior, earlier, finished)
 
 
 def _settled(links: float, before: Posterior, after: Posterior) -> bool:
     """Few links changed, and few of the divisions; or next to nothing did among all the detections."""
     divisions = np.abs(before.divide - after.divide).sum()
-    if links < 0.005 and divisions < 0.001 * after.n:
+    if links < k.SETTLED / 2 and divisions < k.SETTLED / 10 * after.n:
         return True
-    return links < 0.01 and divisions < 0.02 * (after.divide.sum() + 5)
+    return links < k.SETTLED and divisions < 2 * k.SETTLED * (after.divide.sum() + 5)
 
 
 def infer(model: Model, links: Events, coupled: bool) -> Posterior:
-    program = Program(model.scene.n, Events.joined([links, model.lone_events()]))
-    coupling = model.coupling(program) if coupled else None
-    iterations = _ITERATIONS if coupled and len(links.cost) > _SPARSE * program.n else _ITERATIONS // 2
-    beliefs = propagate(program, iterations, coupling, _SOFTNESS)
-    return Posterior(program.n, program.events._replace(cost=beliefs.cost), beliefs.probability)
+    """Belief propagation over these links, the lone events, and the events of debris, which come first."""
+    scene, debris = model.scene, model.debris
+    cells, ahead = Program(scene.n, Events.joined([links, model.lone_events()])), len(debris.events.cost)
+    program = Program(scene.n + len(debris.row), Events.joined([debris.events, cells.events]))
+    coupling = None
+    if coupled:
+        arrival, departure, cost = model.coupling(cells)
+        own = np.flatnonzero(Arrivals.of(program.events).event >= ahead)
+        # A death leads to debris, and is as likely whichever way the cell came.
+        deaths, node = np.flatnonzero(debris.events.is_division), Arrivals.of(cells.events).node
+        ways_in = np.unique(arrival[np.isin(node[arrival], debris.events.source[deaths])])
+        i, j = matches(node[ways_in], debris.events.source[deaths])
+        arrival, departure = np.append(arrival, ways_in[i]), np.append(departure + ahead, deaths[j])
+        coupling = Coupling(own[arrival], departure, np.append(cost, np.zeros(len(i))))
+    iterations = k.ITERATIONS if coupled and len(links.cost) > k.SPARSE * scene.n else k.ITERATIONS // 2
+    probability, cost = propagate(program, iterations, coupling, k.SOFTNESS, model.slots())
+    clutter, slot = debris.found(probability[:ahead]), scene.slot if scene.n > scene.detected else None
+    return Posterior(scene.n, cells.events._replace(cost=cost[ahead:]), probability[ahead:], clutter, slot)
 
 
 def price(lineage: Lineage) -> Program:
     """A lineage's own events and their rivals, priced by the model that best fits that lineage."""
     cells = lineage.detections
     if len(cells.frame_rows) < 2:
-        return Program(len(cells), lone_events(len(cells), 0.0, 0.0, 3.0))
-    scene, own = Scene.of(cells, None), Posterior.of(lineage)
+        return Program(len(cells), lone_events(len(cells), 0.0, 0.0, -np.log(k.RATES["false"])))
+    step = lineage.report.step
+    scene, own = Scene.of(cells, None, getattr(step, "features", None)), Posterior.of(lineage)
     ground = Ground(Surroundings(scene), first_guess(scene)[1], junk(scene, own) & (own.false > 0))
-    model = Model(ground, own, None, trusted=True)
-    rivals = search(model, own, np.inf, thorough=True)
-    links = Events.joined([model.priced(own.events.take(own.events.is_link)), rivals])
-    order = np.lexsort(links[:3])
-    fresh = np.diff(np.stack(links[:3])[:, order], prepend=-2).any(axis=0)
-    return Program(scene.n, infer(model, links.take(np.sort(order[fresh])), coupled=True).events)
+    model = Model(ground._replace(divisions=getattr(step, "divisions", True)), own, None, trusted=True)
+    links = [model.priced(own.links_above(0)), search(model, own, np.ones(scene.n, bool))]
+    posterior = infer(model, distinct(Events.joined(links)), coupled=True)
+    events = posterior.events
+    # This program has no copies, so rejecting a detection costs its share of the debris that it is.
+    as_debris = np.where(events.is_false, posterior.clutter.cost[events.source], np.inf)
+    return Program(scene.n, events._replace(cost=np.minimum(events.cost, as_debris)))

@@ -2,86 +2,154 @@
 
 import numpy as np
 
-from ..beliefs import propagate
-from ..candidates import sibling_pairs, unique_pairs
+from ..beliefs import Slots, propagate
+from ..candidates import matches, sibling_pairs, unique_pairs
 from ..program import Events, Program
+from . import constants as k
+from .designs import second_share
 from .fitting import pick, squares
 from .model import Model
 from .posterior import Posterior
-
-_NEXT_FRAME = 6
-_ACROSS_GAP = 2
-_FOR_LOOSE_ENDS = 5
-_LONG_STEP = 1.5  # usual steps, beyond which a cell's own course may take it past its near neighbours
-_TEMPERATURE = 2.0  # costs are divided by this, so that the search forgives a model that is still wrong
-_WORTH = np.log(2e-3)
-_WORTH_PRICING = _WORTH + 2
+from .scene import Scene
 
 
-def search(model: Model, posterior: Posterior, gate: float, thorough: bool = False) -> Events:
-    """Priced links, none longer than `gate`, that might be part of the lineage. Unless `thorough`, no
-    rivals are sought for a cell that barely moves and has no neighbour near."""
-    scene, junk = model.scene, model.ground.junk
-    source, target = _near_pairs(model, posterior, thorough)
-    allowed = ~(junk[source] | junk[target])
-    if np.isfinite(gate):
-        allowed &= squares(pick(scene.x, target) - pick(scene.x, source)) <= gate**2
-    source, target = source[allowed], target[allowed]
-    moves = model.priced(Events.of(0.0, source, target))
+def search(model: Model, posterior: Posterior, sources: np.ndarray) -> Events:
+    """Priced links, none longer than the gate, that might be part of the lineage: those that the posterior
+    has not ruled out, and any from the masked `sources` or from near a loose start."""
+    scene, known = model.scene, posterior.links_above(k.NEGLIGIBLE)
+    # A reading that an earlier round has ruled out is not sought again.
+    others = (scene.row != np.arange(scene.n)) & ((posterior.real > k.NEGLIGIBLE) | (posterior.real == 0))
+    source, target = _with_readings(scene, others, *_near_pairs(model, posterior, sources, others))
+    pairs = (source, target), known[:2], (scene.follows, np.arange(scene.n))
+    source, target = unique_pairs(*map(np.concatenate, zip(*pairs, strict=True)))
+    allowed = _allowed(model, source, target)
+    moves = model.priced(Events.of(0.0, source[allowed], target[allowed]))
     events = Events.joined([moves, model.lone_events()])
-    cost = events.cost / _TEMPERATURE
-    chance = np.log(
-        propagate(Program(scene.n, events._replace(cost=cost)), 6, softness=0.5).probability + 1e-300
+    # A high temperature forgives a model that is still wrong.
+    cost, rarer = (
+        events.cost / k.TEMPERATURE,
+        ((scene.row != np.arange(scene.n)) & (scene.follows < 0)) * k.READING_COST,
     )
-
+    slots = Slots.plain(scene.n)._replace(slot=scene.slot, cost=rarer)
+    beliefs = propagate(Program(scene.n, events._replace(cost=cost)), k.SEARCH_ITERATIONS, None, 0.5, slots)
+    chance, count = np.log(beliefs.probability + 1e-300), len(moves.cost)
+    likely = moves.take((chance[:count] > np.log(k.WORTH)) | _best_of_readings(scene, moves))
+    if not model.ground.divisions:
+        return likely
     # What the rest of the graph adds to each daughter's move, and to the mother's vanishing, gives the
     # odds of a division without one more round of messages.
-    claim, rivalry = (chance + cost)[: len(source)], (chance + cost)[events.first < 0]
+    claim, rivalry = (chance + cost)[:count], (chance + cost)[events.first < 0]
+    known = known.take(known.is_division & ~model.rates.junk[np.array(known[:3])].any(axis=0))
+    return distinct(Events.joined([likely, _divisions(model, moves, claim, rivalry), model.priced(known)]))
+
+
+def distinct(links: Events) -> Events:
+    """The first of each set of equal links."""
+    keys = np.stack(
+        [links.source, np.maximum(links.first, links.second), np.minimum(links.first, links.second)]
+    )
+    order = np.lexsort(keys)
+    fresh = np.diff(keys[:, order], prepend=-2).any(axis=0)
+    return links.take(np.sort(order[fresh]))
+
+
+def uncrowded(model: Model, posterior: Posterior) -> np.ndarray:
+    """The cells that barely move and have no neighbour near, so that their links have no rivals."""
+    scene, (source, target, p) = model.scene, posterior.moves
+    usual = model.behaviour.typical * scene.duration[scene.t[source]]
+    stray = np.maximum(squares(model.flow.residual(source, target)), 2 * usual)
+    safe = (p > k.SURE) & (k.SAFE**2 * stray < scene.neighbour_distance[source, 0] ** 2)
+    return np.bincount(source[safe & (scene.t[target] == scene.t[source] + 1)], minlength=scene.n) > 0
+
+
+def _allowed(model: Model, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    scene, junk = model.scene, model.rates.junk
+    allowed = ~(junk[source] | junk[target])
+    allowed &= (scene.follows[target] == source) | ~(scene.leads[source] | (scene.follows[target] >= 0))
+    if np.isfinite(model.ground.gate):
+        allowed &= squares(pick(scene.x, target) - pick(scene.x, source)) <= model.ground.gate**2
+    return allowed
+
+
+def _divisions(model: Model, moves: Events, claim: np.ndarray, rivalry: np.ndarray) -> Events:
+    scene, (source, target, _, _) = model.scene, moves
     near = np.flatnonzero(scene.t[target] - scene.t[source] <= 2)
     i, j = (near[side] for side in sibling_pairs(source[near]))
     pull = claim[i] + claim[j] - rivalry[source[i]]
-    i, j, pull = (values[pull > _WORTH_PRICING] for values in (i, j, pull))
-    residual = model.flow.residual(source, target)
+    i, j, pull = (values[pull > np.log(k.WORTH) + k.CHEAPEST_DIVISION] for values in (i, j, pull))
+    one, other, residual = target[i], target[j], model.flow.residual(source, target)
     usual = model.behaviour.typical * np.maximum(scene.duration[scene.t], 1)
-    tolerance = (30 * usual + 0.3**2) * np.exp(2 * np.maximum(scene.room, 0))
-    balanced = squares(pick(residual, i) + pick(residual, j)) / 4 < tolerance[source[i]]
-    i, j, pull = (values[balanced] for values in (i, j, pull))
-    divisions = model.priced(Events.of(0.0, source[i], target[i], target[j]))
-    likely = (
-        moves.take(chance[: len(source)] > _WORTH),
-        divisions.take(pull - divisions.cost / _TEMPERATURE > _WORTH),
+    tolerance = (k.BALANCE**2 * usual + k.LEAST_REACH**2) * np.exp(2 * np.maximum(scene.room, 0))
+    tolerance += scene.shapes.radius**2 if scene.shapes else 0
+    share = second_share(scene, one, other)[:, None]
+    able = squares(pick(residual, i) * (1 - share) + pick(residual, j) * share) < tolerance[source[i]]
+    able &= (
+        (scene.row[one] != scene.row[other])
+        & (scene.piece[one] != other)
+        & (scene.piece[other] != one)
+        & ~scene.leads[source[i]]
     )
-    return Events.joined(likely)
+    divisions = model.priced(Events.of(0.0, source[i[able]], one[able], other[able]))
+    return divisions.take(pull[able] - divisions.cost / k.TEMPERATURE > np.log(k.WORTH))
 
 
-def _near_pairs(model: Model, posterior: Posterior, thorough: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Each detection with those near where it is expected, and more of them where a track is in doubt."""
-    scene, flow, moves = model.scene, model.flow, posterior.moves
-    sure = (moves.probability > 0.95) & (scene.t[moves.target] == scene.t[moves.source] + 1)
-    ends, starts = (np.flatnonzero(np.bincount(side[sure], minlength=scene.n) == 0) for side in moves[:2])
-    duration = scene.duration[scene.t]
-    usual = model.behaviour.typical * duration[moves.source]
-    stray = np.maximum(squares(flow.residual(moves.source, moves.target)), 2 * usual)
-    safe = sure & (25.0 * stray < scene.neighbour_distance[moves.source, 0] ** 2) & (not thorough)
-    unsafe = np.flatnonzero(np.bincount(moves.source[safe], minlength=scene.n) == 0)
-    queries = [(unsafe, 1, _NEXT_FRAME), (unsafe, 2, _ACROSS_GAP), (ends, 2, _FOR_LOOSE_ENDS)]
-    queries += [(ends, steps, _ACROSS_GAP) for steps in range(3, scene.max_steps + 1)]
-    pairs = [(moves.source, moves.target)]
-    for rows, steps, k in queries:
+def _best_of_readings(scene: Scene, moves: Events) -> np.ndarray:
+    """Another reading's best ways in and out. These messages do not know what else it would explain."""
+    best = scene.follows[moves.first] == moves.source
+    for node in moves[:2]:
+        own, least = np.flatnonzero(node >= scene.detected), np.full(scene.n, np.inf)
+        np.minimum.at(least, node[own], moves.cost[own])
+        best[own] |= moves.cost[own] < np.minimum(least[node[own]] + 1, 0)
+    return best
+
+
+def _with_readings(
+    scene: Scene, others: np.ndarray, source: np.ndarray, target: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs, and those with the masked other readings of their targets."""
+    order = np.flatnonzero(others)[np.argsort(scene.row[others], kind="stable")]
+    read = np.flatnonzero((np.bincount(scene.row[order], minlength=scene.n) > 0)[target] & (target >= 0))
+    i, j = matches(target[read], scene.row[order])
+    return np.append(source, source[read[i]]), np.append(target, order[j])
+
+
+def _near_pairs(
+    model: Model, posterior: Posterior, sources: np.ndarray, others: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes with the detections near where they are expected, and more of them where a track is in doubt."""
+    scene, flow, pairs = model.scene, model.flow, []
+
+    def seek(rows: np.ndarray, places: np.ndarray, steps: int, count: int) -> None:
         if steps <= scene.max_steps:
-            found = scene.index.nearest(flow.expected(rows, steps), scene.t[rows] + steps, k)[1]
-            pairs.append((rows.repeat(k), found.ravel()))
-    if len(paused := np.flatnonzero(duration > _LONG_STEP)):
-        found = scene.index.nearest(model.behaviour.onward(paused), scene.t[paused] + 1, _NEXT_FRAME)[1]
-        pairs.append((paused.repeat(_NEXT_FRAME), found.ravel()))
-    back = pick(scene.x, starts)
+            pairs.append(
+                (rows.repeat(count), scene.index.nearest(places, scene.t[rows] + steps, count)[1].ravel())
+            )
+
+    is_given = np.arange(scene.n) < scene.detected
+    is_end, is_start = (posterior.directly(scene.t, divisions=False) < k.CERTAIN) & is_given
+    ends, starts = np.flatnonzero(is_end), np.flatnonzero(is_start | others)
+    back, sources = pick(scene.x, starts), (sources & is_given) | is_end | others
     for steps in range(1, min(scene.max_steps, 2) + 1):
         then = scene.t[starts] - steps
-        guide = scene.index.nearest(back - pick(model.ground.global_shifts, np.maximum(then, 0)), then, 1)[1][
-            :, 0
-        ]
+        unshifted = back - pick(model.ground.global_shifts, np.maximum(then, 0))
+        guide = scene.index.nearest(unshifted, then, 1)[1][:, 0]
         back = back - pick(flow.step, np.where(guide >= 0, guide, starts))
-        pairs.append(
-            (scene.index.nearest(back, then, _FOR_LOOSE_ENDS)[1].ravel(), starts.repeat(_FOR_LOOSE_ENDS))
-        )
-    return unique_pairs(*map(np.concatenate, zip(*pairs, strict=True)))
+        found = scene.index.nearest(back, then, k.FOR_LOOSE_ENDS)[1]
+        pairs.append((found.ravel(), starts.repeat(k.FOR_LOOSE_ENDS)))
+        if steps == 1:
+            sources[found[:, : k.STIRRED][found[:, : k.STIRRED] >= 0]] = True
+    rows = np.flatnonzero(sources)
+    seek(rows, flow.expected(rows, 1), 1, k.NEXT_FRAME)
+    seek(rows, flow.expected(rows, 2), 2, k.ACROSS_GAP)
+    for steps in range(2, scene.max_steps + 1):
+        seek(ends, flow.expected(ends, steps), steps, k.FOR_LOOSE_ENDS if steps == 2 else k.ACROSS_GAP)
+    paused = rows[scene.duration[scene.t[rows]] > k.LONG_STEP]
+    seek(paused, model.behaviour.onward(paused), 1, k.NEXT_FRAME)
+    if scene.shapes:
+        # A rod's nearest neighbours lie beside it, but it slides and divides towards its poles.
+        rods = rows[scene.shapes.elongation[rows] > k.ROD[0]]
+        pole = pick(scene.shapes.axis, rods) * scene.shapes.half_length[rods, None]
+        for along in (-1, -0.5, 0.5, 1):
+            seek(rods, flow.expected(rods, 1) + along * pole, 1, k.NEXT_FRAME // 2)
+    source, target = map(np.concatenate, zip(*pairs, strict=True))
+    return source, target

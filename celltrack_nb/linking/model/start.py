@@ -5,14 +5,10 @@ from scipy.spatial import KDTree
 
 from ...progress import checkpoint
 from ..program import Events
-from .fitting import pick, squares
+from . import constants as k
+from .fitting import evenly_spread, pick, squares
 from .posterior import Posterior
 from .scene import Scene
-
-_FEWEST_CELLS = 5
-_VOTERS = 24
-_CHOICES = 400
-_CELL = 0.5  # of the grid on which shifts are counted, in cell spacings
 
 
 def first_guess(scene: Scene) -> tuple[Posterior, np.ndarray]:
@@ -20,29 +16,47 @@ def first_guess(scene: Scene) -> tuple[Posterior, np.ndarray]:
     global_shifts = np.zeros((len(scene.cells_in_frame), scene.ndim))
     distance, later = (found[:, 0] for found in scene.index.nearest(scene.x, scene.t + 1, 1))
     bounds = np.append(0, np.cumsum(scene.cells_in_frame))
-    enough = np.minimum(scene.cells_in_frame[:-1], scene.cells_in_frame[1:]) >= _FEWEST_CELLS
-    adrift = scene.frame_sums(distance > 0.25) > scene.cells_in_frame / 2
-    for t in np.flatnonzero(enough & adrift[:-1]).tolist():
+    fewest = np.minimum(scene.cells_in_frame[:-1], scene.cells_in_frame[1:])
+    adrift = scene.frame_sums(distance > k.ADRIFT) > scene.cells_in_frame / 2
+    for t in np.flatnonzero((fewest > 1) & adrift[:-1]).tolist():
         checkpoint()
-        rows = slice(bounds[t], bounds[t + 1])
-        global_shifts[t] = _vote(scene.x[rows], scene.x[bounds[t + 1] : bounds[t + 2]])
+        rows, following = slice(bounds[t], bounds[t + 1]), slice(bounds[t + 1], bounds[t + 2])
+        # A few outlines in a row, as in a channel, would fit a shift by one cell too.
+        if scene.shapes is None or fewest[t] >= k.FEWEST_OUTLINES:
+            global_shifts[t] = shared_shift(scene.x[rows], scene.x[following])
+        if scene.size is not None and not global_shifts[t].any():
+            global_shifts[t] = _colony_shift(scene, rows, following)
         if global_shifts[t].any():
             later[rows] = scene.index.nearest(scene.x[rows] + global_shifts[t], scene.t[rows] + 1, 1)[1][:, 0]
     earlier = scene.index.nearest(scene.x - pick(global_shifts, scene.t - 1), scene.t - 1, 1)[1][:, 0]
-    mutual = np.flatnonzero((later >= 0) & (earlier[later] == np.arange(scene.n)))
-    return Posterior(scene.n, Events.of(0.0, mutual, later[mutual]), np.ones(len(mutual))), global_shifts
+    later[earlier[later] != np.arange(scene.n)] = -1
+    if scene.size is not None:
+        later[np.abs(np.log(scene.size[later] / scene.size)) > np.log(k.SIZE_JUMP)] = -1
+    return Posterior(scene.n, Events.of(0.0, np.arange(scene.n), later), np.ones(scene.n)), global_shifts
 
 
-def _vote(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+def _colony_shift(scene: Scene, rows: slice, following: slice) -> np.ndarray:
+    """The shift of the centre of mass, if that fits much better than none. It needs no agreement between
+    pairs of cells, so it holds for a few cells, and for ones that grow and divide."""
+    assert scene.size is not None
+    before, after = scene.x[rows], scene.x[following]
+    shift = np.average(after, 0, scene.size[following]) - np.average(before, 0, scene.size[rows])
+    unshifted, shifted = KDTree(after).query([before, before + shift])[0].mean(axis=1)
+    return shift * (shifted < k.BETTER_FIT * unshifted)
+
+
+def shared_shift(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """The shift that most pairs of cells agree on, if it fits much better than none."""
+    if min(len(before), len(after)) < k.FEWEST_VOTERS:
+        return np.zeros(before.shape[1])
     # Spread by the golden ratio, since a fixed stride could pick one column of a grid.
-    scattered = before[np.argsort(np.arange(len(before)) * 0.618034 % 1)]
-    tree, voters, validation = KDTree(after), scattered[:_VOTERS], scattered[-2 * _VOTERS :]
-    choices = after if len(after) <= _CHOICES else after[tree.query(voters, _CHOICES)[1]]
+    scattered = before[np.argsort(evenly_spread(len(before)))]
+    tree, voters, validation = KDTree(after), scattered[: k.VOTERS], scattered[-2 * k.VOTERS :]
+    choices = after if len(after) <= k.VOTE_CHOICES else after[tree.query(voters, k.VOTE_CHOICES)[1]]
     shifts = (choices - voters[:, None]).reshape(-1, before.shape[1])
     proposals = [np.zeros(before.shape[1])] * 2  # the second is refined with the others below
     for offset in (0, 0.5):
-        key = np.floor(shifts / _CELL + offset) @ 4096.0 ** np.arange(before.shape[1])
+        key = np.floor(shifts / k.VOTE_GRID + offset) @ 4096.0 ** np.arange(before.shape[1])
         keys, votes = np.unique(key, return_counts=True)
         proposals += [
             shifts[key == winner].mean(axis=0) for winner in keys[np.argsort(-votes, kind="stable")[:3]]
@@ -52,7 +66,7 @@ def _vote(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     distance = tree.query(validation + shift)[0]
     misfit = np.median(distance, axis=1)
     # Among few cells some shift fits by chance, so it has to fit all the better.
-    if misfit.min() >= (0.75 - 1 / np.sqrt(len(validation))) * misfit[0]:
+    if misfit.min() >= (k.BETTER_FIT - 1 / np.sqrt(len(validation))) * misfit[0]:
         return shift[0, 0]
     # On a regular grid many shifts fit most cells: take the shortest of those that leave fewest over.
     misfit = np.minimum(distance, 0.5).mean(axis=1)

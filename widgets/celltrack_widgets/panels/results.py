@@ -193,4 +193,8 @@ def _measures(lineage: Lineage) -> dict[str, str]:
         facts["Wrong links expected"] = (
             f"{ct.review.expected_errors(lineage):,.0f} of {lineage.counts['links']:,}"
         )
+    if "missing_links" in lineage.report.estimates:
+        facts["With missing links and divisions"] = (
+            f"{ct.review.expected_errors(lineage, omissions=True):,.0f}"
+        )
     return facts

@@ -1,0 +1,44 @@
+"""The probability that each chosen link is right."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit, logit
+
+from . import constants as k
+from .model import Model
+from .posterior import Posterior
+
+
+def tempered(probability: np.ndarray) -> np.ndarray:
+    """With the log odds drawn in, because a model that was fitted to its own answer is too sure of it."""
+    return expit(logit(probability) / k.CAUTION)
+
+
+def link_confidence(model: Model, posteriors: Sequence[Posterior], previous: np.ndarray) -> np.ndarray:
+    """c = p · Π (1 - dᵢ), for each slot with a `previous` one. p is the link's probability in the last of the
+    posteriors and the few before it. The dᵢ are doubts for which the model has no event."""
+    scene, last = model.scene, posteriors[-1]
+    chances = [each.link_probability(previous[: each.n]) for each in posteriors if each.n == scene.n]
+    p = tempered(chances[-1])
+    p += k.EARLIER_WEIGHT * (np.mean(chances, axis=0) - chances[-1])
+    p = np.clip(p, 0, 1)
+    linked = np.flatnonzero(previous >= 0)
+    is_daughter = np.bincount(previous[linked], minlength=scene.n)[previous] > 1
+    # Two cells that are mixed up in one step are often mixed up in the step before or after it too.
+    beside = np.nan_to_num(1 - p[previous])
+    np.maximum.at(beside, previous[linked], 1 - p[linked])
+    closest = np.minimum(scene.neighbour_distance[:, 0], scene.neighbour_distance[previous, 0])
+    # Where the model is seldom in doubt, the movie is easy, and what it overlooks is rarer too.
+    hard = np.clip(np.sum(1 - p[linked]) / (len(linked) + 1) / k.HARD, k.LEAST_HARD, 1)
+    doubts = {
+        "gap": hard * (scene.t - scene.t[previous] > 1),
+        "daughter": hard * is_daughter,
+        "brief daughter": is_daughter * (1 - last.lasting(model.rates.inner)),
+        "close": hard * np.maximum(1 - closest / k.PIECES_APART, 0),
+        "neighbour": beside,
+    }
+    if scene.probability is not None:
+        doubt = np.maximum(1 - scene.probability / max(np.quantile(scene.probability, k.SURE), k.LIKELY), 0)
+        doubts["detector"] = doubt * doubt[previous]
+    return p * np.prod([1 - k.DOUBT[name] * doubt for name, doubt in doubts.items()], axis=0)
