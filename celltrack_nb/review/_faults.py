@@ -17,6 +17,7 @@ from ._scales import Scales
 
 _BREAK, _DIVISION = 3.0, 3.0  # 1 in 20 each
 _FAULT = 4.0  # segmenters cut or fuse about one cell in 50
+_JUMP = 5.0  # no change costs more: cells also round up, flatten or cross the edge, in about 1 link in 150
 _ODD = 2.0  # the surprise from which a link's cells are examined: 2.2 spreads
 _CRACK = 2  # pixels between outlines that still touch
 
@@ -41,12 +42,24 @@ def outline_faults(draft: Draft, scales: Scales) -> list[Fault]:
     touching = _touching(draft, np.unique(np.concatenate([small, earlier[around], later[around]])))
     faults = [Fault("pieces", (a, b), sizes.in_pieces(a, b)) for a in small.tolist() for b in touching[a]]
     faults += [Fault("fused", (a,), sizes.fused(a, touching)) for a in large.tolist()]
+    faults += _sisters_in_contact(draft)
     chosen, seen = [], set[int]()
     for fault in sorted(faults, key=lambda fault: -np.nan_to_num(fault.probability)):
         if fault.probability > 0 and seen.isdisjoint(fault.rows):
             chosen.append(fault)
             seen.update(fault.rows)
     return chosen
+
+
+def _sisters_in_contact(draft: Draft) -> list[Fault]:
+    """A mother that is cut in two just before she divides has the sizes of her daughters. But pieces always
+    touch without a crack, so that tells them apart in a movie whose sisters seldom do."""
+    born = np.flatnonzero((draft.previous >= 0) & (draft.n_children[draft.previous] == 2))
+    pairs = born[np.argsort(draft.previous[born], kind="stable")].reshape(-1, 2)
+    touching = _touching(draft, pairs[:, 0], crack=1)
+    joined = [(a, b) for a, b in pairs.tolist() if b in touching[a]]
+    chance = min(float(expit(-_FAULT)) * len(pairs) / max(len(joined), 1), 0.5)
+    return [Fault("pieces", pair, chance) for pair in joined]
 
 
 class _Sizes:
@@ -66,7 +79,7 @@ class _Sizes:
         """Of the change from the total area of some cells to that of others."""
         area = self.draft.areas
         change = math.log(sum(map(area.item, later)) / sum(map(area.item, earlier)))
-        return float(self.scales.size_surprise(change, False))
+        return min(float(self.scales.size_surprise(change, False)), _JUMP)
 
     def _break(self, row: int, side: int) -> float:
         return _BREAK * (self.draft.frames.item(row) != self._ends[side])
@@ -102,12 +115,12 @@ class _Sizes:
         return float(expit(gain - _FAULT - _BREAK))
 
 
-def _touching(draft: Draft, rows: np.ndarray) -> dict[int, list[int]]:
+def _touching(draft: Draft, rows: np.ndarray, crack: int = _CRACK) -> dict[int, list[int]]:
     """The neighbours that each of these rows' outlines touches, judged at the ends and middle of its runs."""
     assert draft.masks is not None
     shape, found = draft.masks.frame_shape, defaultdict[int, list[int]](list)
     strides = np.cumprod((1, *shape[:0:-1]))
-    steps = np.outer([*range(-_CRACK, 0), *range(1, _CRACK + 1)], strides).ravel()
+    steps = np.outer([*range(-crack, 0), *range(1, crack + 1)], strides).ravel()
     for frame in np.unique(draft.frames[rows]):
         runs, present = draft.runs(frame), np.flatnonzero(draft.frames == frame)
         own = runs.only(draft.ids[rows[draft.frames[rows] == frame]])

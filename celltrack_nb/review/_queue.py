@@ -21,6 +21,7 @@ _LEAST_DOUBT = 0.02
 _BREAK = 1 / 3  # a wrong link is usually half of a swap, and so spoils three times the links of a break
 # The least doubt that a sign deserves, however sure the model is.
 _SIZE_CHANGE, _MID_FIELD, _SHORT_CYCLE, _EXTRA_DAUGHTER, _JOLT = 0.03, 0.05, 0.3, 0.9, 1.0
+_JUMPS_BY_ERROR = 0.002  # the share of links that are wrong though the model is sure, and jump in size
 
 _TYPES = {"kind": "str", "id": "int64", "frame": "int64", "other_id": "Int64", "rival_id": "Int64"}
 _TYPES |= {"doubt": "float64", "reason": "str", "runner_up": "str"}
@@ -55,12 +56,19 @@ class Queue:
         self._weakest_daughter[draft.previous[daughters]] = daughters
         self.certainty[2 * draft.previous[daughters]] = self.certainty[2 * daughters + 1]
         mothers, cycles, usual = short_cycles(draft, history.scales.stride)
+        jumps, factors = size_changes(draft)
+        # The rarer such jumps are in a movie, the more of them are errors.
+        errors = _JUMPS_BY_ERROR * (draft.previous >= 0).sum() / max(len(jumps), 1)
         self._signs = {
             2 * mother: ("short cycle", _SHORT_CYCLE, self._words.short_cycle(cycle, usual))
             for mother, cycle in zip(mothers.tolist(), cycles.tolist(), strict=True)
         } | {
-            2 * row + 1: ("size change", _SIZE_CHANGE, self._words.size_change(factor))
-            for row, factor in zip(*size_changes(draft), strict=True)
+            2 * row + 1: (
+                "size change",
+                float(np.clip(errors, _SIZE_CHANGE, _SHORT_CYCLE)),
+                self._words.size_change(factor),
+            )
+            for row, factor in zip(jumps, factors, strict=True)
         }
 
     @cached_property
@@ -141,11 +149,16 @@ class Queue:
         """The ports of gaps in a movie with outlines, where even a sure link leaves a cell unmeasured."""
         draft, lacks = self.draft, np.zeros(2 * self.draft.n, bool)
         if draft.masks is not None:
-            late = (draft.previous >= 0) & (
-                draft.frames - draft.frames[draft.previous] > self._history.scales.stride
-            )
-            lacks[1::2] = late & (draft.n_children[draft.previous] == 1)
+            late, source = self._late, draft.previous[self._late]
+            lacks[np.where(draft.n_children[source] > 1, 2 * source, 2 * late + 1)] = True
         return lacks & ~draft.rules.settled[:-2]
+
+    @cached_property
+    def _late(self) -> np.ndarray:
+        """The rows whose link bridges a gap."""
+        draft = self.draft
+        span = draft.frames - draft.frames[draft.previous]
+        return np.flatnonzero((draft.previous >= 0) & (span > self._history.scales.stride))
 
     def _global_shifts(self) -> list[Entry]:
         draft, entries = self.draft, []
@@ -199,7 +212,13 @@ class Queue:
         if port in self._signs:
             kind, reason = self._signs[port][0], f"{reason} {self._signs[port][2]}"
         if self._lacks_outline[port] and certainty > 1 - _BREAK:
-            runner_up = "add", [draft.previous.item(row), row]
+            runner_up = (
+                "add",
+                [
+                    draft.previous.item(row),
+                    *self._late[draft.previous[self._late] == draft.previous[row]].tolist(),
+                ],
+            )
         source = -1 if kind == "end" else draft.previous[row]
         named = [other for other in runner_up[1] if other not in (row, source)] if runner_up else []
         rival = next((other for other in named if source < 0 or draft.previous[other] != source), None)

@@ -47,7 +47,8 @@ def size_changes(draft: Draft) -> tuple[np.ndarray, np.ndarray]:
     change = size[rows] - size[draft.previous[rows]]
     if not np.isfinite(change).any():
         return rows[:0], change[:0]
-    sudden = np.abs(change) > max(np.log(1.7), 3 * np.nanquantile(np.abs(change), 0.9, method="lower"))
+    unusual = np.abs(change - np.nanmedian(change))  # bacteria grow by a fifth in each frame
+    sudden = unusual > max(np.log(1.7), 3 * np.nanquantile(unusual, 0.9, method="lower"))
     return rows[sudden], np.exp(change[sudden])
 
 

@@ -315,11 +315,12 @@ class Review:
             return getattr(self, kind)(*draft.ids[rows].tolist())
         return self._fill(*rows) if kind == "add" else self._correct(kind, rows)
 
-    def _fill(self, earlier: int, later: int) -> Change:
+    def _fill(self, earlier: int, *later: int) -> Change:
         """Add the cell in the first frame of a gap, or part it from the outline that it is hidden in."""
         draft, stride = self._history.draft, self._history.scales.stride
-        frame, (start, end) = int(draft.frames[earlier]) + stride, draft.coordinates[[earlier, later]]
-        position = start + (end - start) * stride / (draft.frames[later] - draft.frames[earlier])
+        frame, start = int(draft.frames[earlier]) + stride, draft.coordinates[earlier]
+        end = draft.coordinates[[*later]].mean(axis=0)
+        position = start + (end - start) * stride / (draft.frames[later[0]] - draft.frames[earlier])
         hosts = [row for row in rows_at(draft, frame, np.rint([position]).astype(int)) if draft.kept[row]]
         return self.split(draft.ids[hosts[0]]) if hosts else self.add(frame, position)
 

@@ -56,16 +56,19 @@ class MovieReviewer:
     def work(self, review, budget, order):
         """Take the first new case of `order(review)` again and again, and act on it until it is right.
 
-        Returns the errors after so many actions, where a case that needs none counts as one, and after so
-        many cases.
+        Returns the errors after so many actions, and after so many cases. One that the reference cannot
+        judge is skipped, and does not count.
         """
-        seen, actions, after_actions = set(), 0, None
-        while len(seen) < budget and (case := next((c for c in order(review) if c not in seen), None)):
+        seen, answered, actions, after_actions = set(), 0, 0, None
+        while answered < budget and (case := next((c for c in order(review) if c not in seen), None)):
             seen.add(case)
-            for _ in range(_MOST_ACTIONS):
-                change, actions = None, actions + 1
+            for turn in range(_MOST_ACTIONS):
+                change = None
                 with suppress(InputError):  # the reference may contradict itself
                     change = self.answer(review, *case)
+                if change is None:
+                    break
+                answered, actions = answered + (turn == 0), actions + 1
                 after_actions = self.errors(review.lineage) if actions == budget else after_actions
                 if not (case := self._still_wrong(review, case, change)):
                     break
@@ -73,7 +76,7 @@ class MovieReviewer:
 
     def _still_wrong(self, review, case, change):
         """After a change of outlines, the same cell again if its link is not right yet."""
-        if change is None or change.correction.kind not in ("merge", "split", "add"):
+        if change.correction.kind not in ("merge", "split", "add"):
             return None
         true_id, table = self.pairing(review.lineage), review.lineage.table.set_index("id")
         for cell in (*change.made, *change.correction.ids, case[1]):

@@ -33,9 +33,9 @@ def cases():
             movie_case.make(MOVIES / "ecoli-pad", case := Path(folder), rough=True, seed=seed)
             reviewer = MovieReviewer(pd.read_csv(case / "truth.csv"), movie_case.radius(case), masks)
             rough.append((reviewer, np.array(list(ct.read_movie(case / "masks")))))
-    for name, options in {"": {}}.items():
-        own = [(reviewer, ct.track(masks=labels, workers=1, **options)) for reviewer, labels in rough]
-        yield f"ecoli-pad --rough{name}", own[:1]
+    for mend in (False, True):
+        own = [(reviewer, ct.track(masks=labels, workers=1, mend=mend)) for reviewer, labels in rough]
+        yield "ecoli-pad --rough" + ", tracked with --mend" * mend, own[:1]
         yield f"the same, {SEEDS} seeds", own
     reviewer = MovieReviewer(pd.read_csv(MOVIES / "breast-cancer/truth.csv"), 10)
     yield "breast-cancer", [(reviewer, ct.track(MOVIES / "breast-cancer/images", workers=1))]

@@ -59,6 +59,34 @@ def test_a_wrong_outline_heads_the_queue_and_its_runner_up_mends_it(ndim, fault,
     assert not len(review.queue.query("doubt > 0.2"))
 
 
+def test_sisters_that_touch_where_others_do_not_and_a_gap_at_a_division_are_asked_about():
+    labels = np.zeros((4, 40, 30 * 12), np.uint8)
+    rows = []
+    for family in range(12):
+        x, gap = 30 * family + 4, 2 * (family > 0)
+        labels[:2, 10:16, x : x + 20] = 1 + family
+        labels[2:, 10:16, x - gap : x + 10 - gap], labels[2:, 10:16, x + 10 : x + 20] = (
+            21 + family,
+            41 + family,
+        )
+        rows += [(0, 1 + family, None), (1, 1 + family, 1 + family)]
+        rows += [(t, own + family, (1, own)[t - 2] + family) for own in (21, 41) for t in (2, 3)]
+    labels[2][labels[2] == 45] = 0
+    cells = ct.detection.from_masks(ct.Movie.from_array(labels))
+    ids = cells.table.set_index(["frame", "label"])["id"].to_dict() | {(2, 45): None}
+    before = {ids[t, own]: ids.get((t - 1, earlier)) for t, own, earlier in rows} | {ids[3, 45]: ids[1, 5]}
+    table = cells.table.assign(
+        previous_id=pd.array([before[cell] for cell in cells.ids], "Int64"), confidence=1.0
+    )
+    review = Review(ct.Lineage.from_table(table, masks=cells.masks))
+    pieces, division = review.queue.query("kind in ['pieces', 'division']").itertuples()
+    if pieces.kind != "pieces":
+        pieces, division = division, pieces
+    assert {pieces.id, pieces.rival_id} == {ids[2, 21], ids[2, 41]}
+    added = review.take_runner_up(division).added
+    assert (past(review.lineage)[added], past(review.lineage)[ids[3, 45]]) == (ids[1, 5], added)
+
+
 def test_a_line_drawn_in_a_side_view_cuts_through_y():
     review = Review(tracked(scene(3)[0]))
     upper, lower = review.split(at(review, 3, 0), [(3.5, 50, 10), (3.5, 50, 40)], through="y").made
