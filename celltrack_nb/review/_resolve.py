@@ -21,6 +21,7 @@ from .corrections import Correction
 
 _HOPS = (0.0, 0.0, 0.01)  # each hop follows the events that are at least this probable
 _NEAREST = 3
+_ON_THE_WAY = 0.4  # spacings; a cell that is nearer to where a gap passes is nobody else
 _HYSTERESIS = 0.5  # what a link that is already there saves, so that near ties change nothing
 _ITERATIONS = 15
 _NOTICEABLE = 0.002
@@ -109,11 +110,13 @@ class _Area:
         inside = self.ports.copy()
         inside[-2:] = True
         priced = costs.events.take(np.flatnonzero(inside[costs.ports].all(axis=0)))
-        if len(new := np.unique(np.flatnonzero(core) // 2)) and new[-1] >= len(draft.original.kept):
-            priced = _no_cheaper_than_guessed(
-                priced, draft, costs, scales, draft.frames[new[new >= len(draft.original.kept)]]
-            )
+        new = np.unique(np.flatnonzero(core) // 2)
+        new = new[(new >= len(draft.original.kept)) & draft.kept[new]]
+        if len(new):
+            priced = _no_cheaper_than_guessed(priced, draft, costs, scales, draft.frames[new])
         events = Events.joined([priced, guessed.take(inside[guessed.rows].all(axis=0))])
+        filling = _through_gaps(events, draft, scales, new[draft.previous[new] < 0])
+        events = Events.joined([filling.take(inside[filling.rows].all(axis=0)), events])
         events = events.take(np.unique(np.stack(events[:3]), axis=1, return_index=True)[1])
         self.events = events
 
@@ -124,6 +127,9 @@ class _Area:
         self._hysteresis_cost = np.minimum(events.cost, cost) - _HYSTERESIS * events.is_link * np.sum(
             own, axis=0
         )
+        # Nor does a cell become false for as long as it has a link, however much it looks like debris.
+        rejects = events.is_false & ~self._is_own
+        self._hysteresis_cost[rejects] = np.maximum(events.cost[rejects], -_HYSTERESIS)
         self._within_limits = _within_limits(events, draft, scales)
 
     def _whole(self, ports: np.ndarray) -> np.ndarray:
@@ -226,6 +232,24 @@ def _no_cheaper_than_guessed(
     bridges = events.is_link & ((start[:, None] < frames) & (frames < end[:, None])).any(axis=1)
     guessed = costs.guessed(events, draft.positions, draft.frames, scales).cost
     return events._replace(cost=np.where(bridges, np.maximum(events.cost, guessed), events.cost))
+
+
+def _through_gaps(events: Events, draft: Draft, scales: Scales, new: np.ndarray) -> Events:
+    """A new cell on the way of a gap bears that link out, so the two steps through it beat their rivals."""
+    parts, later = [events.take(new[:0])], np.flatnonzero(draft.previous >= 0)
+    for row in new.tolist():
+        frame, frames = draft.frames[row], draft.frames
+        over = later[(frames[later] > frame) & (frames[draft.previous[later]] < frame)]
+        for source in np.unique(draft.previous[over]).tolist():
+            late = over[draft.previous[over] == source].tolist()
+            start, end = draft.positions[source], draft.positions[late].mean(axis=0)
+            expected = start + (end - start) * (frame - frames[source]) / (frames[late[0]] - frames[source])
+            if np.linalg.norm(draft.positions[row] - expected) < _ON_THE_WAY * scales.spacing:
+                price = events.cost[events.source == source].min(initial=0) - 1
+                others = [child for child in draft.children(source) if child not in late]
+                for step in ([source, *others, row], [row, *late]):
+                    parts += [Events.of(np.array([price]), *step)] if len(step) <= 3 else []
+    return in_order(Events.joined(parts))
 
 
 def _own_events(draft: Draft, ports: np.ndarray) -> Events:

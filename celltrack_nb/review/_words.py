@@ -63,7 +63,9 @@ class Words:
 
     def fault(self, rows: list[int]) -> str:
         if len(rows) > 1 and self.draft.previous[rows[0]] == self.draft.previous[rows[1]] >= 0:
-            return f"The sisters {self.cell(rows[0])} and cell {self._id(rows[1])} touch, and may be one cell in two pieces."
+            return (
+                f"Cell {self._id(rows[0])} and its sister, {self.cell(rows[1])}, touch and may be one cell."
+            )
         if len(rows) > 1:
             return (
                 f"The size of {self.cell(rows[0])} does not fit its track, but would together with "

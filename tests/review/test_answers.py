@@ -32,7 +32,8 @@ def descendants(before, cell):
 
 @pytest.mark.parametrize("answer", ["not_division", "cut"])
 def test_a_refused_division_does_not_come_back_a_frame_earlier_or_later(answer):
-    result = hard()[1]
+    truth = ct.simulate.points(60, 12, speed=4, division_rate=0.04, false_rate=0.03, missed_rate=0.03)
+    result = ct.review.with_confidence(truth)
     review, before = Review(result), past(result)
     divisions = review.divisions.query("kind == 'division'")
     assert len(divisions) > 15
