@@ -1,13 +1,12 @@
 """Whether `report.warnings` tells the failed runs from the good ones, on every real input."""
 
-import sys
 import tempfile
 from pathlib import Path
 
 import pandas as pd
 
 import celltrack_nb as ct
-from tests.shared import DATA, LINKING_CASES, SHARED, linking_case, score
+from tests.shared import DATA, LINKING_CASES, case_tool, linking_case, score
 
 MOVIES = DATA / "movies"
 DETECTORS = ("auto", "network", "threshold", "peaks", "gaussian", "mean-shift", "rphc")
@@ -19,8 +18,7 @@ def outcome(lineage, scores):
 
 
 def run():
-    sys.path.append(str(SHARED / "tools"))
-    import movie_case
+    movie_case = case_tool("movie_case")
 
     def scored(lineage, case):
         within = 10 if case.name == "breast-cancer" else movie_case.radius(case)

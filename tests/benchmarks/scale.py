@@ -26,7 +26,11 @@ def run():
     yield "Ten times the data", growth()
     if DATA.is_dir():
         yield "What time windows cost", list(window_costs())
-    yield "Large inputs through `celltrack track`", [many_points(1000, 1000), large_movie()]
+    yield (
+        "Large inputs through `celltrack track`",
+        [many_points(1000, 1000), many_points(100_000, 8), large_movie()],
+    )
+    yield "The first correction", [first_correction()]
 
 
 def start_up():
@@ -124,6 +128,19 @@ def many_points(cells, frames):
         "input": f"{cells:,} points × {frames:,} frames",
         **row,
         "links F1": _links_f1(truth.table, table),
+    }
+
+
+def first_correction():
+    cells = points(1000, 1000).detections
+    lineage, linking = cpu_time(lambda: ct.link(cells, workers=1))
+    cell = int(cells.ids[lineage.links[len(lineage.links) // 2, 1]])
+    correcting = cpu_time(lambda: ct.review.Review(lineage).cut(cell))[1]
+    return {
+        "detections": len(cells),
+        "linking, CPU s": linking,
+        "correction": correcting,
+        "ratio": correcting / linking,
     }
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import celltrack_nb as ct
-from tests.shared import LINKING_CASES, linking_case, needs_data, score
+from tests.shared import LINKING_CASES, MASK_CASES, ROUGH_CASES, linking_case, mask_case, needs_data, score
 
 FLOORS = {
     "worm-embryo-a": (0.998, 0.95),
@@ -25,3 +25,33 @@ def test_linking_case(case):
     scores = score(truth, ct.link(detections).table)
     assert scores["links"] >= FLOORS[case][0]
     assert scores["divisions"] >= FLOORS[case][1]
+
+
+ROUGH_FLOORS = [(0.995, 0.90), (0.996, 0.94), (0.967, 0.70), (0.993, 0.78)]
+MASK_FLOORS = [
+    (0.995, 0.96),
+    (0.95, 0.85),
+    (0.985, 0.92),
+    (0.97, 0.9),
+    (0.965, 0),
+    (0.995, 0.85),
+    (0.995, 0.8),
+]
+
+
+@needs_data
+@pytest.mark.parametrize(("case", "floors"), list(zip(ROUGH_CASES, ROUGH_FLOORS, strict=True)), ids=str)
+def test_table_with_a_segmenters_errors(case, floors):
+    detections, truth = linking_case(*case, rough=True)
+    scores = score(truth, ct.link(detections).table)
+    assert scores["links"] >= floors[0]
+    assert scores["divisions"] >= floors[1]
+
+
+@needs_data
+@pytest.mark.parametrize(("case", "floors"), list(zip(MASK_CASES, MASK_FLOORS, strict=True)), ids=str)
+def test_masks(case, floors):
+    cells, truth, radius = mask_case(*case)
+    scores = score(truth, ct.link(cells, mend=case[2]).table, radius)
+    assert scores["links"] >= floors[0]
+    assert scores["divisions"] >= floors[1]

@@ -1,0 +1,106 @@
+"""`auto` on masks and on tables with a segmenter's errors, beside what positions alone give."""
+
+import numpy as np
+
+import celltrack_nb as ct
+from celltrack_nb import simulate
+from tests.reasoners import segmenter
+from tests.shared import MASK_CASES, ROUGH_CASES, case_tool, linking_case, mask_case
+
+FURTHER_MASKS = [
+    ("ecoli-pad", 3, False),
+    ("ecoli-pad", 1, True),
+    ("ecoli-drifting", 1, False),
+    ("ecoli-drifting", 1, True),
+    ("ecoli-drifting", 3, False),
+    ("epithelium", 1, False),
+    ("epithelium", 2, True),
+    ("glioblastoma", 1, False),
+    ("glioblastoma", 2, True),
+    ("breast-cancer-discs", 3, True),
+]
+FURTHER_TABLES = [("worm-embryo-a", 3), ("ascidian-a", 3), ("myoblasts", 8), ("breast-cancer", 5)]
+TISSUES = {
+    "rod colony": (lambda cycle, seed: simulate.rod_colony(6 * cycle, cycle, seed=seed), (10, 3)),
+    "mother machine": (lambda cycle, seed: simulate.mother_machine(40, cycle, seed=seed), (10, 6)),
+    "one channel": (lambda cycle, seed: simulate.mother_machine(60, cycle, channels=1, seed=seed), (10, 6)),
+    "budding yeast": (lambda cycle, seed: simulate.budding_yeast(3 * cycle, cycle, seed=seed), (20, 6)),
+    "epithelium": (lambda cycle, seed: simulate.epithelium(10, cycle, seed=seed), (40, 14)),
+}
+
+
+def pair(links, divisions):
+    return f"{links:.4f} / {divisions:.3f}"
+
+
+def positions_of(cells):
+    return ct.Detections(cells.table[["id", "frame", *cells.axes]], cells.calibration)
+
+
+def scored(lineage, truth, radius):
+    """The two F1, and for each link whether it is wrong, least confident first."""
+    tool, table = case_tool("lineage_case"), lineage.table.astype({"previous_id": float})
+    table = tool.with_true_ids(table, truth, radius) if radius else table
+    scores, true = tool.score(truth, table), tool.events(truth)[0]
+    links = table.dropna(subset="previous_id").sort_values("confidence", kind="stable")
+    wrong = np.array([link not in true for link in zip(links.previous_id.astype(int), links.id, strict=True)])
+    return pair(scores["links"], scores["divisions"]), wrong
+
+
+def compared(cases, tally):
+    for name, cells, truth, radius, mend in cases:
+        lineage = ct.link(cells, mend=mend or None, workers=1)
+        scores, wrong = scored(lineage, truth, radius)
+        caught = int(wrong[: len(wrong) // 20].sum())
+        tally += [caught, wrong.sum()]
+        yield {
+            "case": name,
+            "auto": scores,
+            "positions alone": scored(ct.link(positions_of(cells), workers=1), truth, radius)[0],
+            "wrong links": int(wrong.sum()),
+            "expected": f"{ct.review.expected_errors(lineage):.0f}",
+            "among the least confident 5%": caught,
+        }
+
+
+def name_of(source, stride, rough):
+    return source + f", stride {stride}" * (stride > 1) + ", rough" * rough
+
+
+def masks(cases, seed):
+    for movie, stride, rough in cases:
+        yield name_of(movie, stride, rough), *mask_case(movie, stride, rough, seed), rough
+
+
+def tables(cases, seed):
+    for lineage, stride in cases:
+        table, truth = linking_case(lineage, stride, seed=seed, rough=True)
+        yield name_of(lineage, stride, True), ct.Detections(table), truth, None, False
+
+
+def pooled(*cases):
+    tally = np.zeros(2, int)
+    rows = [row for part in cases for row in compared(part, tally)]
+    share = f"{tally[0]} ({tally[0] / tally[1]:.0%})"
+    return [*rows, {"case": "all", "wrong links": tally[1], "among the least confident 5%": share}]
+
+
+def simulated():
+    for name, (make, cycles) in TISSUES.items():
+        for cycle in cycles:
+            results = []
+            for truth in (make(cycle, seed) for seed in (100, 101, 102)):
+                cells, spoilt = truth.detections, segmenter.measured(segmenter.spoilt(truth))
+                alone = ct.link(positions_of(cells), workers=1).on(cells)
+                runs = ct.link(cells, workers=1), alone, ct.link(spoilt, mend=True, workers=1)
+                results.append([segmenter.scores(truth, run) for run in runs])
+            means = (pair(*mean) for mean in np.mean(results, axis=0))
+            yield {"tissue": name, "frames a cycle": cycle} | dict(
+                zip(("auto", "positions alone", "spoilt and mended"), means, strict=True)
+            )
+
+
+def run():
+    yield "Masks, and tables with a segmenter's errors", pooled(masks(MASK_CASES, 0), tables(ROUGH_CASES, 0))
+    yield "Other movies, strides and seeds", pooled(masks(FURTHER_MASKS, 7), tables(FURTHER_TABLES, 7))
+    yield "Simulated tissues, mean of three seeds", list(simulated())
