@@ -65,7 +65,7 @@ def run_on(
     for number, future in pending.items():
         future.add_done_callback(lambda _, number=number: finished.put(number))
     results: list[Any] = [None] * len(parts)
-    staffed = time.monotonic()
+    staffed, suspects = time.monotonic(), list[int]()
     try:
         while pending:
             checkpoint()
@@ -81,7 +81,8 @@ def run_on(
                     raise InputError(
                         "Several Dask workers died on the same task; give them more memory."
                     ) from None
-                results[number] = lost(parts[number])
+                suspects.append(number)
+                continue
             advance(len(parts[number]))
     except ImportError as error:
         raise InputError(f"A Dask worker lacks a package ({error}); install the same ones there.") from None
@@ -91,6 +92,14 @@ def run_on(
         if pending and client.status == "running":
             with suppress(OSError):
                 client.cancel(list(pending.values()))
+    # Dask blames whatever was queued on a dead worker too, so each of several is tried again alone.
+    for number in suspects:
+        assert lost
+        if len(suspects) > 1:
+            results[number] = run_on(client, function, [parts[number]], advance, lost)[0]
+        else:
+            results[number] = lost(parts[number])
+            advance(len(parts[number]))
     return results
 
 
