@@ -12,7 +12,7 @@ from ..program import Events
 from . import constants as k
 from .densities import Densities
 from .designs import log_distance, log_sphere
-from .fitting import Design, Prior, StudentT, fit_odds, pick, squares, thinned
+from .fitting import Design, Prior, StudentT, fit_odds, mixed, pick, squares, thinned
 from .posterior import Clutter, Posterior
 from .rates import Rates, rate_cost
 
@@ -33,14 +33,15 @@ class Debris:
         self._densities, self._shifts, self._scene = densities, shifts, rates.scene
         self._lasting, self._gate, self._fitted = rates.lasting, gate, fitted
         scene, seen = rates.scene, posterior.clutter
-        possible = (posterior.is_brief & ~scene.vouched & ~rates.junk)[: scene.detected]
+        # An outline that the frame cuts, and that shows only briefly, is a cell that looks in.
+        possible = (posterior.is_brief & ~scene.vouched & ~scene.is_cut & ~rates.junk)[: scene.detected]
         debris, unions = np.flatnonzero(possible), np.flatnonzero(scene.piece >= 0)
         self.row = np.append(debris, scene.piece[unions])
         self._is_piece = np.arange(len(self.row)) >= len(debris)
         copies = scene.n + np.arange(len(self.row))
         self.ties = np.stack([unions, copies[self._is_piece]])
 
-        guess = np.full(scene.n, logit(k.RATES["debris"])) - scene.detector_odds
+        guess = logit(k.RATES["debris"]) - scene.detector_odds
         odds = guess + (
             rates.place @ fit_odds(rates.place, seen.starts[0], posterior.real, guess) if fitted else 0
         )
@@ -87,12 +88,17 @@ class Debris:
         return cost + rate_cost("piece", posterior.clutter.starts[1].sum(), scene, self._fitted)
 
     def _links(self, posterior: Posterior, cost: np.ndarray) -> list[Events]:
-        """Debris lies still or drifts with the cells, whichever fits. A piece goes with its cell."""
+        """Debris lies still or drifts with the cells. A piece goes with its cell.
+
+        A speck gets whichever fits better. For larger objects that would make debris of slow cells.
+        """
         scene, flow, found = self._scene, self._densities.behaviour.flow, []
         prior = Prior(np.eye(scene.ndim) * k.DEBRIS_STEP**2, k.MOVE_PRIOR, k.FINEST_STEP)
-        # Brief tracks that end show how it may move, before any debris is recognised.
+        size = np.ones(scene.n) if scene.size is None else scene.size
+        is_speck = size < k.SPECK * np.quantile(size, 0.25)
+        # Specks that do not last show how it may move, before any debris is recognised.
         source, target, p = posterior.moves
-        p = p * k.BRIEF_TEACHES * posterior.is_brief[source] * (1 - self._lasting[source])
+        p = p * is_speck[source] * (1 - self._lasting[source])
         source, target, p = map(
             np.concatenate, zip((source, target, p), posterior.clutter.moves, strict=True)
         )
@@ -117,7 +123,8 @@ class Debris:
             i, j = unique_pairs(np.arange(len(rows)).repeat(later.shape[1]), later.ravel())
             motion, looks = self._densities.drifting(Events.of(0.0, rows[i], rows[j]))
             if not is_piece:
-                motion = np.minimum(motion, still.cost(self._steps(rows[i], rows[j])))
+                either = motion, still.cost(self._steps(rows[i], rows[j]))
+                motion = np.where(is_speck[rows[i]], np.minimum(*either), mixed(either, (0.5, 0.5)))
             total = cost[copies[j]] + motion + looks - scene.clutter_cost[rows[j]]
             found.append(Events.of(total, scene.n + copies[i], scene.n + copies[j]))
         return found

@@ -140,8 +140,9 @@ class Densities:
         if not divides.all():
             cost[~divides] = np.add(*self._move_costs(links.take(~divides), given.of(~divides), self.fits))
         if divides.any():
+            twins = bool(self.kinds[TWINS] > self.kinds[UNKNOWN] / 2)
             cost[divides] = mixed(
-                self._division_costs(links.take(divides), given.of(divides), self.fits), self.kinds
+                self._division_costs(links.take(divides), given.of(divides), self.fits, twins), self.kinds
             )
         return cost
 
@@ -181,8 +182,8 @@ class Densities:
         swap = size[first] < size[second]
         return np.where(swap, second, first), np.where(swap, first, second)
 
-    def _division_costs(self, divisions: Events, given: Given, fits: Fits) -> np.ndarray:
-        """One row for each kind."""
+    def _division_costs(self, divisions: Events, given: Given, fits: Fits, twins: bool = True) -> np.ndarray:
+        """One row for each kind. Where `twins` are rare, the kind of unknown looks stands in for them."""
         scene, (mother, first, second, _) = self.behaviour.scene, divisions
         designs = division_designs(self.behaviour, divisions, given, self.orientation.sliding, self._growth)
         costs = {name: fits[name].cost(design) for name, design in designs.items()}
@@ -197,7 +198,8 @@ class Densities:
         uneven = isotropic_cost(designs["likeness"].value / wide, 1.0) + np.log(wide).sum()
         kinds[HALVES] += costs["daughters"] + mixed((costs["likeness"], uneven), (1 - k.UNEVEN, k.UNEVEN))
         kinds[UNKNOWN] += scene.rarity[first] + scene.rarity[second]
-        for daughter in (first, second):
+        kinds[TWINS] += np.where(twins, 0, np.inf)
+        for daughter in (first, second) * twins:
             change = move_designs(self.behaviour, divisions._replace(first=daughter), given, 0.0)["features"]
             kinds[TWINS] += fits["features"].cost(change)
         if scene.size is not None:

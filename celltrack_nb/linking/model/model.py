@@ -111,6 +111,8 @@ class Model:
         daughter = np.log(self.cycle.as_daughter)[scene.slot]
         clutter = scene.clutter_cost[first] + divides * scene.clutter_cost[second]
         rest = self.rates.gap_cost(links) - divides * (daughter[first] + daughter[second])
+        # A union that divides only puts off a division, which the detector may well have seen in time.
+        rest += k.PUT_OFF * (divides & (scene.piece[source] >= 0))
         # A blob's two parts are one observation, and were cut to fit.
         out_of, into = scene.is_part[source], scene.is_part[first] | (divides & scene.is_part[second])
         share = 1 - out_of / 4 - into / 4

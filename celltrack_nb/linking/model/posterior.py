@@ -79,12 +79,16 @@ class Posterior:
 
     @cached_property
     def is_brief(self) -> np.ndarray:
-        """Whether each slot lies on a short stretch of certain moves."""
+        """Whether each slot is on a short stretch of certain moves, and its track is probably short too."""
         source, target, p = self.by_slot.moves
         parent = np.arange(self.n)
         parent[target[p > k.SURE]] = source[p > k.SURE]
         track = roots(parent)
-        return np.bincount(track)[track] <= k.SPELL
+        ahead, behind = np.zeros((2, self.n))
+        for _ in range(k.SPELL):
+            ahead = np.bincount(source, p * (1 + ahead[target]), self.n)
+            behind = np.bincount(target, p * (1 + behind[source]), self.n)
+        return (np.bincount(track)[track] <= k.SPELL) & (ahead + behind < 1.25 * k.SPELL)
 
     def links_above(self, probability: float) -> Events:
         return self.events.take(self.events.is_link & (self.probability > probability))

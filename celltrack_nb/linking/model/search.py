@@ -24,6 +24,8 @@ def search(model: Model, posterior: Posterior, sources: np.ndarray) -> Events:
     source, target = unique_pairs(*map(np.concatenate, zip(*pairs, strict=True)))
     allowed = _allowed(model, source, target)
     moves = model.priced(Events.of(0.0, source[allowed], target[allowed]))
+    regret = _regret(moves, scene.n)
+    moves = moves.take((regret.sum(axis=0) < k.REGRET) | (scene.follows[moves.first] == moves.source))
     events = Events.joined([moves, model.lone_events()])
     # A high temperature forgives a model that is still wrong.
     cost, rarer = (
@@ -82,7 +84,11 @@ def _divisions(model: Model, moves: Events, claim: np.ndarray, rivalry: np.ndarr
     tolerance = (k.BALANCE**2 * usual + k.LEAST_REACH**2) * np.exp(2 * np.maximum(scene.room, 0))
     tolerance += scene.shapes.radius**2 if scene.shapes else 0
     share = second_share(scene, one, other)[:, None]
-    able = squares(pick(residual, i) * (1 - share) + pick(residual, j) * share) < tolerance[source[i]]
+    off_centre = squares(pick(residual, i) * (1 - share) + pick(residual, j) * share) / tolerance[source[i]]
+    # Roughly what the midpoint's Student-t will cost, so that most pairs need no pricing.
+    able = (off_centre < 1) & (
+        pull - np.log1p(k.BALANCE * off_centre) * k.TEMPERATURE > np.log(k.WORTH) + k.CHEAPEST_DIVISION
+    )
     able &= (
         (scene.row[one] != scene.row[other])
         & (scene.piece[one] != other)
@@ -95,12 +101,16 @@ def _divisions(model: Model, moves: Events, claim: np.ndarray, rivalry: np.ndarr
 
 def _best_of_readings(scene: Scene, moves: Events) -> np.ndarray:
     """Another reading's best ways in and out. These messages do not know what else it would explain."""
-    best = scene.follows[moves.first] == moves.source
-    for node in moves[:2]:
-        own, least = np.flatnonzero(node >= scene.detected), np.full(scene.n, np.inf)
-        np.minimum.at(least, node[own], moves.cost[own])
-        best[own] |= moves.cost[own] < np.minimum(least[node[own]] + 1, 0)
-    return best
+    is_best = (_regret(moves, scene.n) < 1) & (np.array(moves[:2]) >= scene.detected) & (moves.cost < 0)
+    return is_best.any(axis=0) | (scene.follows[moves.first] == moves.source)
+
+
+def _regret(moves: Events, n: int) -> np.ndarray:
+    """How much dearer each move is than the best out of its source, and than the best into its target."""
+    least = np.full((2, n), np.inf)
+    for side in (0, 1):
+        np.minimum.at(least[side], moves[side], moves.cost)
+    return moves.cost - np.stack([least[0, moves.source], least[1, moves.first]])
 
 
 def _with_readings(
