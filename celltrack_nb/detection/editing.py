@@ -1,6 +1,7 @@
 """Detections with some outlines replaced and measured again, and one outline cut in two."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -62,12 +63,14 @@ def measured_again(cells: Detections, frame: int, runs: Runs, ids: np.ndarray) -
     assert cells.masks is not None
     shape, movie, table = cells.masks.frame_shape, cells.movie, cells.table
     shown = runs.only(_with_neighbours(runs, ids, shape))
-    labels, index = shown.decode(shape), pd.Index(np.unique(shown.label), name="id")
-    found = measure(labels, None, cells.calibration.spacing).table.set_index(index)
+    labels = shown.decode(shape)
     if movie and (image := image_of(cells, frame)) is not None and _was_measured_on(image, cells, frame):
-        found = found.combine_first(measure_channels(labels, movie, frame, image).table.set_index(index))
-    columns = [name for name in table if name in found]
-    return found.loc[ids, columns].reset_index().assign(frame=frame)
+        found = measure_channels(labels, replace(movie, calibration=cells.calibration), frame, image).table
+    else:
+        found = measure(labels, None, cells.calibration.spacing).table
+    rows = np.searchsorted(np.unique(shown.label), ids)
+    columns = {name: found[name].to_numpy()[rows] for name in table if name in found}
+    return pd.DataFrame({"id": ids, **columns, "frame": frame})
 
 
 def image_of(cells: Detections, frame: int) -> np.ndarray | None:
@@ -79,11 +82,14 @@ def image_of(cells: Detections, frame: int) -> np.ndarray | None:
 
 def _was_measured_on(image: np.ndarray, cells: Detections, frame: int) -> bool:
     assert cells.masks is not None
-    own = cells.table.iloc[cells.frame_rows.get(frame, slice(0))].set_index("id")["intensity"]
-    known = pd.to_numeric(own, errors="coerce").astype(float).dropna().iloc[:_WITNESSES]
-    index, label = cells.masks.runs.get(frame, NO_RUNS).only(known.index).pixels()
-    means = pd.Series(image.ravel()[index].astype(float)).groupby(label).mean()
-    return not len(means) or bool(np.isclose(means, known[means.index], rtol=1e-4).any())
+    rows, runs = cells.frame_rows.get(frame, slice(0)), cells.masks.runs.get(frame, NO_RUNS)
+    known = pd.to_numeric(cells.table["intensity"].iloc[rows], errors="coerce").to_numpy(
+        float, na_value=np.nan
+    )
+    witnesses = np.flatnonzero(np.isfinite(known) & np.isin(cells.ids[rows], runs.label))[:_WITNESSES]
+    pixels = (runs.only(cell).pixels()[0] for cell in cells.ids[rows][witnesses])
+    means = [image.ravel()[index].mean(dtype=float) for index in pixels]
+    return not means or bool(np.isclose(means, known[witnesses], rtol=1e-4).any())
 
 
 def with_rows(cells: Detections, rows: pd.DataFrame | None, without: np.ndarray) -> pd.DataFrame:
