@@ -3,6 +3,7 @@
 import os
 import time
 import tracemalloc
+from statistics import mean
 
 
 def cpu_time(work):
@@ -23,6 +24,19 @@ def peak_bytes(work):
         return work(), tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def shares(seconds, whole):
+    """A row for each action's list of times, beside the time of a full run."""
+    return [
+        {
+            "action": name,
+            "mean ms": round(1000 * mean(times)),
+            "share of a full run": f"1/{whole / mean(times):.3g}",
+            "slowest": f"1/{whole / max(times):.3g}",
+        }
+        for name, times in sorted(seconds.items())
+    ]
 
 
 def markdown(rows):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import celltrack_nb as ct
-from tests.benchmarks._measure import cpu_time
+from tests.benchmarks._measure import cpu_time, shares
 from tests.benchmarks._reviewer import MovieReviewer, at_random, worst_first
 from tests.shared import DATA, SHARED
 
@@ -82,12 +82,4 @@ def speed():
                 timed("add", review.add, cell.frame, (cell.y - 18, cell.x + 18))
         seconds["undo"] = [cpu_time(lambda: (review.undo(), review.lineage))[1] for _ in range(EDITS)]
     seconds[f"a full run on {len(table):,} cells"] = [whole]
-    return [
-        {
-            "action": name,
-            "mean ms": round(1000 * np.mean(times)),
-            "share of a full run": f"1/{whole / np.mean(times):.3g}",
-            "slowest": f"1/{whole / max(times):.3g}",
-        }
-        for name, times in sorted(seconds.items())
-    ]
+    return shares(seconds, whole)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import celltrack_nb as ct
-from tests.benchmarks._measure import cpu_time
+from tests.benchmarks._measure import cpu_time, shares
 from tests.review.cases import correct_at_random
 from tests.review.reviewer import Reviewer, is_wrong, link_errors
 from tests.shared import LINKING_CASES, linking_case
@@ -92,15 +92,7 @@ def speed(cells):
         seconds["undo"] = [cpu_time(lambda: (review.undo(), review.lineage))[1] for _ in range(200)]
     assert review.lineage.table.equals(result.table)
     seconds[f"linking all {len(cells):,} detections"] = [whole]
-    return [
-        {
-            "action": name,
-            "mean ms": round(1000 * np.mean(times)),
-            "share of a full run": f"1/{whole / np.mean(times):.3g}",
-            "slowest": f"1/{whole / max(times):.3g}",
-        }
-        for name, times in sorted(seconds.items())
-    ]
+    return shares(seconds, whole)
 
 
 def samtra(faults, speed):
