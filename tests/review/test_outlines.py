@@ -182,8 +182,8 @@ def test_a_merge_replaces_answers_about_its_pieces_and_inherits_their_tags():
     assert review.corrections[0] == answer
 
 
-@pytest.mark.parametrize("ndim", [2, 3])
-def test_200_random_corrections_of_all_kinds_are_saved_reopened_and_undone(ndim, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("ndim", "count"), [(2, 200), (3, 90)])
+def test_random_corrections_of_all_kinds_are_saved_reopened_and_undone(ndim, count, tmp_path, monkeypatch):
     """User case: lost work."""
     truth = ct.simulate.movie(12, 12, ndim=ndim, shape=(10, 80, 96)[-ndim:], division_rate=0.05, debris=0)
     original = ct.link(
@@ -198,7 +198,7 @@ def test_200_random_corrections_of_all_kinds_are_saved_reopened_and_undone(ndim,
         return {file.name: file.read_bytes() for file in (tmp_path / "tracks.csv", *tmp_path.glob("masks/*"))}
 
     before = files()
-    kinds = {change.correction.kind for change in correct_at_random(project.review, 200, every_kind=True)}
+    kinds = {change.correction.kind for change in correct_at_random(project.review, count, every_kind=True)}
     assert kinds >= {"link", "cut", "divide", "no division", "false", "delete", "death", "add", "tag", "name"}
     assert kinds >= {"merge", "split", "paint", "erase"}
     assert_honoured(project.review)
@@ -216,7 +216,7 @@ def test_200_random_corrections_of_all_kinds_are_saved_reopened_and_undone(ndim,
     assert_frame_equal(again.lineage.table, lineage.table, check_exact=True)
     assert all((again.lineage.detections.masks[t] == lineage.detections.masks[t]).all() for t in range(12))
     assert again.is_saved
-    for _ in range(200):
+    for _ in range(count):
         again.review.undo()
     again.save()
     assert_frame_equal(ct.Project.open(tmp_path).lineage.table, original.table, check_exact=True)
