@@ -144,3 +144,20 @@ def test_discs_of_one_size_divide_as_well_as_their_centres():
     cells = measured(labels)
     centres = Auto().link(ct.Detections(cells.table[["id", "frame", "y", "x"]]))
     assert Auto().link(cells).counts["divisions"] >= 0.97 * centres.counts["divisions"] > 20
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(16))
+def test_any_small_masks_give_a_lineage_that_agrees_with_its_outlines(seed):
+    rng = np.random.default_rng(seed)
+    shape = (rng.integers(2, 8), *rng.choice([1, 2, 5], seed % 2), *rng.integers(1, 8, 2))
+    blocks = rng.integers(0, 9, shape[1:]) * (rng.random(shape) > 0.2) + (rng.random(shape) < 0.1)
+    labels = np.kron(blocks, np.ones((1, *[1 + seed % 3] * (len(shape) - 1)), int))
+    result = Auto(mend=True).link(measured(labels))
+    table = result.detections.table
+    for frame, rows in table.groupby("frame"):
+        ids, areas = np.unique(result.detections.masks[frame], return_counts=True)
+        assert dict(zip(rows.id, rows.area, strict=True)) == dict(
+            zip(ids[ids > 0], areas[ids > 0], strict=True)
+        )
+    assert ((result.confidence >= 0) & (result.confidence <= 1))[result.previous >= 0].all()
