@@ -10,8 +10,9 @@ from tests.shared import DATA
 PIXEL, INTERVAL = 1 / 2.85, 1 / 24
 
 
-def with_celltrack(frames):
-    return ct.track(frames, axes="TYX", spacing=(PIXEL, PIXEL), interval=INTERVAL, time_unit="s", workers=1)
+def with_celltrack(frames, **settings):
+    calibration = {"spacing": (PIXEL, PIXEL), "interval": INTERVAL, "time_unit": "s"}
+    return ct.track(frames, reasoner=ct.reasoners.Auto(**settings), axes="TYX", **calibration, workers=1)
 
 
 def with_trackpy(frames):
@@ -52,6 +53,7 @@ def run():
     frames = np.stack(list(ct.read_movie(DATA / "movies" / "beads-in-water.mov")))
     with_trackpy(frames[:2])  # compiles its kernels, which is not timed
     ours, our_time = cpu_time(lambda: with_celltrack(frames))
+    plain = cpu_time(lambda: with_celltrack(frames, divisions=False, mend=False))
     theirs, baseline = cpu_time(lambda: with_trackpy(frames))
     theirs = as_lineage(theirs, ours.calibration)
     yield (
@@ -60,5 +62,9 @@ def run():
     )
     yield (
         "Beads in water: pixels to tracks",
-        [cost("celltrack-nb", ours, our_time, baseline), cost("trackpy", theirs, baseline, baseline)],
+        [
+            cost("celltrack-nb", ours, our_time, baseline),
+            cost("no divisions or mending", *plain, baseline),
+            cost("trackpy", theirs, baseline, baseline),
+        ],
     )
