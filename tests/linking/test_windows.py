@@ -139,5 +139,9 @@ def test_tiles_link_as_well_as_the_whole_even_across_a_jump_of_the_stage(crowd):
     tiled, whole = (ct.link(cells, window=window, workers=1) for window in (4000, 0))
     assert "tiles" in tiled.report.notes[0]
     assert np.mean(tiled.previous == true) > np.mean(whole.previous == true) - 0.003 > 0.95
+
+
+def test_counts_add_up_over_tiles(crowd):
+    tiled, whole = (ct.link(crowd.detections, window=window, workers=1) for window in (4000, 0))
     counts = [lineage.report.estimates["missing_links"].value for lineage in (tiled, whole)]
-    assert counts[0] == pytest.approx(counts[1], rel=0.4)
+    assert counts[0] == pytest.approx(counts[1], rel=0.2)

@@ -29,7 +29,10 @@ def test_short_work_starts_no_process():
 def test_long_work_runs_in_order_in_processes_that_open_no_port():
     heard = []
     with watching(lambda task, done, total: heard.append(done)):
-        results = spread(lambda n: (n, os.getpid(), psutil.Process().net_connections()), range(9))
+        results = spread(
+            lambda n: (n, os.getpid(), [s for s in psutil.net_connections() if s.pid == os.getpid()]),
+            range(9),
+        )
     numbers, workers, sockets = zip(*results, strict=True)
     assert numbers == tuple(range(9))
     assert heard == list(range(10))
