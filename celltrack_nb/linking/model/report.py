@@ -5,7 +5,6 @@ import numpy as np
 from ..._core.lineage import Lineage
 from ...steps import Estimate
 from . import constants as k
-from .confidence import tempered
 from .model import Model
 from .outcome import Outcome
 from .posterior import Posterior
@@ -44,11 +43,11 @@ def estimates(model: Model, outcome: Outcome, slots: Posterior) -> dict[str, Est
         "appear_rate": Estimate(starts.sum() / links, "The share of cells that enter or appear in a frame."),
         "vanish_rate": Estimate(ends.sum() / links, "The share of cells that leave or vanish in a frame."),
         "missing_links": Estimate(
-            max((slots.goes_on + slots.divide).sum() - np.nansum(outcome.confidence), 0),
+            max((slots.goes_on + slots.divide).sum() - slots.link_probability(previous)[target].sum(), 0),
             "How many true links are probably missing.",
         ),
         "missed_divisions": Estimate(
-            tempered(np.minimum(slots.divide[children < 2], 1)).sum(),
+            slots.divide[children < 2].sum(),
             "How many divisions were probably missed.",
         ),
     }

@@ -173,7 +173,7 @@ class Scene:
         )
         distance = np.minimum(self.x - low, high - self.x)
         # A cell that the flow carries across the edge within a frame is as good as on it.
-        distance -= np.clip(distance, 0, np.maximum(np.abs(step) - k.JUMP, 0))
+        distance -= np.clip(distance, 0, np.maximum(np.abs(step) - k.JUMP * (self.shapes is None), 0))
         # Cells that all lie on one line or plane show nothing of where the field ends.
         distance[:, high - low < 2] = np.inf
         return np.column_stack([np.minimum(distance[:, -2], distance[:, -1]), distance[:, :-2]])

@@ -29,6 +29,9 @@ def first_guess(scene: Scene) -> tuple[Posterior, np.ndarray]:
         if global_shifts[t].any():
             later[rows] = scene.index.nearest(scene.x[rows] + global_shifts[t], scene.t[rows] + 1, 1)[1][:, 0]
     earlier = scene.index.nearest(scene.x - pick(global_shifts, scene.t - 1), scene.t - 1, 1)[1][:, 0]
+    if scene.shapes:
+        # Among growing cells a small shift is their shoving, which the flow must learn place by place.
+        global_shifts[squares(global_shifts) < k.JUMP**2] = 0
     later[earlier[later] != np.arange(scene.n)] = -1
     if scene.size is not None:
         later[np.abs(np.log(scene.size[later] / scene.size)) > np.log(k.SIZE_JUMP)] = -1
