@@ -132,6 +132,7 @@ def test_every_correction_is_made_by_hand_and_outlasts_a_reload(app, screen, fol
     user.keys.press("y")
     user.done("Redone")
     screen.press("Your answers")
+    expect(screen.button("Withdraw")).to_be_visible()  # until then, the rows are still the queue's
     screen.seen(".ct-list tbody tr").first.click()
     screen.press("Withdraw")
     user.done("Withdrawn", -1)
