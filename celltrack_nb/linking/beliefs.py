@@ -109,14 +109,15 @@ class _Graph:
     def __init__(self, program: Program, coupling: Coupling | None, slots: Slots) -> None:
         self.n, self.events = n, events = program.n, program.events
         self.slot, self.ties = slot, _ = slots.slot, slots.ties
-        rows, shares = events.renumbered(slot).rows, np.full(2 * n + 1, np.inf)
-        np.minimum.at(shares, rows.ravel(), np.tile(events.cost / (rows >= 0).sum(axis=0), 3))
-        shares[-1] = 0  # Every lineage pays these, so taking them off keeps the weights within range.
-        self.weight = weight = np.exp(-np.minimum(events.cost - shares[rows].sum(axis=0), 100))
+        merged = Program(n, events.renumbered(slot))
+        # Every lineage pays these, so taking them off keeps the weights within range.
+        shares = np.append(merged.cheapest_shares(), 0)
+        self.weight = weight = np.exp(-np.minimum(events.cost - shares[merged.covered()].sum(axis=0), 100))
         masks = events.source < 0, events.first < 0, events.is_false, events.is_link
         self.appears, self.vanishes, self.false, self.links = map(np.flatnonzero, masks)
         self.appear = np.bincount(events.first[self.appears], weight[self.appears], n)
-        self.vanish = np.bincount(events.source[self.vanishes], weight[self.vanishes], n)
+        self.ends = events.source[self.vanishes]
+        self.vanish = np.bincount(self.ends, weight[self.vanishes], n)
         self.rejection = np.bincount(slot[events.source[self.false]], weight[self.false], n) + 1e-200
 
         self.source, first, second, _ = events.take(self.links)
@@ -146,7 +147,7 @@ class _Graph:
         )
         self.joint = sparse.csr_array((strength, (arrival, column[coupling.departure])), shape=shape)
         self.turned, self.free = self.joint.T, np.flatnonzero(np.diff(self.joint.indptr) == 0)
-        self.origin = np.append(self.source, events.source[self.vanishes])
+        self.origin = np.append(self.source, self.ends)
 
     def _future(self) -> tuple[np.ndarray, np.ndarray]:
         """The weight of all that may follow each arrival, and each node if it appears."""
@@ -159,10 +160,9 @@ class _Graph:
 
     def _past(self) -> tuple[np.ndarray, np.ndarray]:
         """The weight of all that may precede each link, and each end."""
-        ends = self.events.source[self.vanishes]
         if self.joint is None:
             before = np.bincount(self.node, self.arriving, self.n) + self.appear
-            return before[self.source], before[ends]
+            return before[self.source], before[self.ends]
         before = np.bincount(self.node[self.free], self.arriving[self.free], self.n) + self.appear
         past = self.turned @ self.arriving + before[self.origin]
         return past[: len(self.source)], past[len(self.source) :]
@@ -199,7 +199,7 @@ class _Graph:
         before_link, before_end = self._past()
         mass = self.leaving * before_link
         alive = np.bincount(self.source, mass, self.n) + np.bincount(
-            self.events.source[self.vanishes], self.weight[self.vanishes] * before_end, self.n
+            self.ends, self.weight[self.vanishes] * before_end, self.n
         )
         total, mass = self._total(alive * self.gain)[self.out_of], (mass * self.gain[self.source])[self.link]
         self.arriving = mixed(self.arriving, mass / self.backward / self._rest(total, mass) * hold)
@@ -213,7 +213,7 @@ class _Graph:
         )
         alive = np.bincount(self.node, self.arriving * future, self.n) + self.appear * onward
         total = self._total(alive * self.gain)[self.slot]
-        scale, ends, starts = self.gain / total, events.source[self.vanishes], events.first[self.appears]
+        scale, ends, starts = self.gain / total, self.ends, events.first[self.appears]
         probability, cost = np.empty(len(weight)), events.cost.copy()
         probability[self.links] = self.leaving * before_link * scale[self.source]
         probability[self.vanishes] = weight[self.vanishes] * before_end * scale[ends]

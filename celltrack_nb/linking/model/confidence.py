@@ -19,7 +19,7 @@ def link_confidence(model: Model, posteriors: Sequence[Posterior], previous: np.
     """c = p · Π (1 - dᵢ), for each slot with a `previous` one. p is the link's probability in the last of the
     posteriors and the few before it. The dᵢ are doubts for which the model has no event."""
     scene, last = model.scene, posteriors[-1]
-    chances = [each.link_probability(previous[: each.n]) for each in posteriors if each.n == scene.n]
+    chances = [each.link_probability(previous) for each in posteriors if each.n == scene.n]
     p = tempered(chances[-1])
     p += k.EARLIER_WEIGHT * (np.mean(chances, axis=0) - chances[-1])
     p = np.clip(p, 0, 1)

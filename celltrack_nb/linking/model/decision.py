@@ -55,12 +55,11 @@ def _solve_contested(program: Program, time_limit: float | None) -> Solution:
     closed[rows[:, chosen]], closed[-1] = True, False
     contested = np.flatnonzero(~closed[rows].any(axis=0))
     nodes = np.flatnonzero(~closed[:-1].reshape(-1, 2).all(axis=1))
-    number = np.full(program.n + 1, -1)
+    number = np.full(program.n, -1)
     number[nodes] = np.arange(len(nodes))
     rest = events.take(contested)
     fillers = lone_events(len(nodes), *(np.where(closed[2 * nodes + side], 0, np.inf) for side in (1, 0)))
-    renumbered = Events(number[rest.source], number[rest.first], number[rest.second], rest.cost)
-    part = solve(Program(len(nodes), Events.joined([renumbered, fillers])), time_limit)
+    part = solve(Program(len(nodes), Events.joined([rest.renumbered(number), fillers])), time_limit)
     settled = float(events.cost[chosen].sum())
     chosen[contested] = part.chosen[: len(contested)]
     return replace(part, chosen=chosen, cost=part.cost + settled, bound=part.bound + settled)

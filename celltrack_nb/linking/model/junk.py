@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..._core.lineage import roots
 from . import constants as k
-from .posterior import Posterior
+from .posterior import Links, Posterior
 from .scene import Scene
 
 
@@ -12,10 +11,8 @@ def junk(scene: Scene, posterior: Posterior) -> np.ndarray:
     """Whether each detection lies on a track that the detector doubts throughout."""
     if scene.probability is None:
         return np.zeros(scene.n, bool)
-    source, target, p = map(np.concatenate, zip(posterior.moves, posterior.clutter.moves, strict=True))
-    parent = np.arange(scene.n)
-    parent[target[p > k.PROBABLE]] = source[p > k.PROBABLE]
-    track = roots(parent)
+    moves = Links(*map(np.concatenate, zip(posterior.moves, posterior.clutter.moves, strict=True)))
+    track = moves.tracks(scene.n, k.PROBABLE)
     length = np.bincount(track)[track]
     mean = np.bincount(track, scene.probability)[track] / length
     bar = k.DOUBTFUL * np.quantile(scene.probability, k.SURE)

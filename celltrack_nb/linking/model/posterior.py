@@ -17,6 +17,12 @@ class Links(NamedTuple):
     target: np.ndarray
     probability: np.ndarray
 
+    def tracks(self, n: int, least: float) -> np.ndarray:
+        """For each of `n` nodes, the first of its chain of links that are more probable than `least`."""
+        parent, likely = np.arange(n), self.probability > least
+        parent[self.target[likely]] = self.source[likely]
+        return roots(parent)
+
 
 class Clutter(NamedTuple):
     """What is believed of the detections that are no cells. Row 0 is for debris and row 1 for pieces."""
@@ -81,9 +87,7 @@ class Posterior:
     def is_brief(self) -> np.ndarray:
         """Whether each slot is on a short stretch of certain moves, and its track is probably short too."""
         source, target, p = self.by_slot.moves
-        parent = np.arange(self.n)
-        parent[target[p > k.SURE]] = source[p > k.SURE]
-        track = roots(parent)
+        track = self.by_slot.moves.tracks(self.n, k.SURE)
         ahead, behind = np.zeros((2, self.n))
         for _ in range(k.SPELL):
             ahead = np.bincount(source, p * (1 + ahead[target]), self.n)
